@@ -1,0 +1,74 @@
+"""The phylogenetic Indian buffet process (Miller, Griffiths and Jordan, UAI 2008).
+
+The names below are the public interface. Each is imported on first use, so that
+`import pibp` costs nothing.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "Tree": "_trees.tree",
+    "PhylogeneticIBP": "_prior.process",
+    "EBA": "_likelihoods.eba",
+    "LinearGaussian": "_likelihoods.gaussian",
+    "Likelihood": "_likelihoods.custom",
+    "fit": "_inference.fit",
+    "cross_validate": "_inference.validation",
+    "Posterior": "_inference.posterior",
+    "ConvergenceWarning": "_inference.diagnostics",
+    "load": "_inference.posterior",
+    "read_choices": "_files.choices",
+    "read_traits": "_files.traits",
+    "read_tree": "_files.trees",
+}
+_MODULES = ("datasets", "experiment", "plot", "reference")
+
+__all__ = [
+    "EBA",
+    "ConvergenceWarning",
+    "Likelihood",
+    "LinearGaussian",
+    "PhylogeneticIBP",
+    "Posterior",
+    "Tree",
+    "cross_validate",
+    "datasets",
+    "experiment",
+    "fit",
+    "load",
+    "plot",
+    "read_choices",
+    "read_traits",
+    "read_tree",
+    "reference",
+]
+
+if _TYPE_CHECKING:
+    from pibp import datasets, experiment, plot, reference
+    from pibp._files.choices import read_choices
+    from pibp._files.traits import read_traits
+    from pibp._files.trees import read_tree
+    from pibp._inference.diagnostics import ConvergenceWarning
+    from pibp._inference.fit import fit
+    from pibp._inference.posterior import Posterior, load
+    from pibp._inference.validation import cross_validate
+    from pibp._likelihoods.custom import Likelihood
+    from pibp._likelihoods.eba import EBA
+    from pibp._likelihoods.gaussian import LinearGaussian
+    from pibp._prior.process import PhylogeneticIBP
+    from pibp._trees.tree import Tree
+
+
+def __getattr__(name: str) -> object:
+    if name in _MODULES:
+        return _import_module(f"pibp.{name}")
+    if name in _HOMES:
+        return getattr(_import_module(f"pibp.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'pibp' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
