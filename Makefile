@@ -1,0 +1,54 @@
+# Every target sets up .venv first. `make test PYTHON=python3.13` picks the Python for a new one.
+PYTHON ?= python3
+NOTEBOOKS ?= $(sort $(wildcard notebooks/0*.ipynb))
+
+BIN := $(CURDIR)/.venv/bin
+READY := .venv/.ready
+
+# Jupyter must pick this environment's kernel over any that the user has registered.
+export JUPYTER_PREFER_ENV_PATH := 1
+
+.PHONY: test lint unit nbval figures lab reproduce bench
+
+test: lint unit nbval
+
+lint: $(READY)
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+unit: $(READY)
+	"$(BIN)/pytest" -q -n auto tests
+
+# The cells of a notebook share a kernel, hence loadfile. A machine without Qt may pass too.
+nbval: $(READY)
+	PYTHONWARNINGS="ignore:ete3 cannot draw here" "$(BIN)/pytest" -q -n auto --dist loadfile \
+		--nbval --nbval-current-env --nbval-sanitize-with notebooks/nbval.cfg \
+		$(NOTEBOOKS) $(wildcard notebooks/batch/*.ipynb)
+
+figures: $(READY)
+	"$(BIN)/python" notebooks/execute.py $(NOTEBOOKS)
+
+lab: $(READY)
+	"$(BIN)/jupyter" lab notebooks
+
+reproduce: $(READY)
+	"$(BIN)/python" -m pibp.experiment
+
+# No constraints here: PyMC sets its own upper bounds, on numba above all.
+bench: .venv/bench/.ready
+	.venv/bench/bin/python -m benchmarks
+
+.venv/bench/.ready: pyproject.toml | $(READY)
+	"$(BIN)/python" -m venv .venv/bench
+	.venv/bench/bin/python -m pip install --quiet --editable ".[bench]"
+	touch $@
+
+# Importing pyplot builds matplotlib's font cache, which would otherwise print inside a notebook.
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("pibp needs Python 3.11 or later. Name one: make PYTHON=python3.11")'
+	test -x "$(BIN)/pip" || $(PYTHON) -m venv .venv
+	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt \
+		--editable ".[notebooks,cluster,dev]"
+	"$(BIN)/python" -c "import matplotlib.pyplot"
+	touch $@

@@ -1,0 +1,46 @@
+"""Run notebooks in place with papermill, and write their figures: `make figures`."""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import nbformat
+import papermill
+
+FIGURES = Path(__file__).resolve().parents[1] / "figures"
+
+
+def tidy(notebook: nbformat.NotebookNode) -> None:
+    """Drop what describes this run and not its results: timings, paths, injected parameters."""
+    notebook.cells = [c for c in notebook.cells if "injected-parameters" not in c.metadata.tags]
+    notebook.metadata.pop("papermill", None)
+    notebook.metadata.language_info.pop("version", None)
+    for cell in notebook.cells:
+        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    for count, cell in enumerate(code, start=1):
+        for item in (cell, *cell.outputs):
+            if "execution_count" in item:
+                item.execution_count = count
+
+
+def execute(path: Path) -> None:
+    """Replace the notebook by its executed self. A run that fails leaves it as it was."""
+    with tempfile.TemporaryDirectory() as scratch:
+        notebook = papermill.execute_notebook(
+            path,
+            Path(scratch) / path.name,
+            parameters={"figures": str(FIGURES)},
+            kernel_name="python3",
+            cwd=path.parent,
+            progress_bar={"desc": path.name},
+            request_save_on_cell_execute=False,
+            stderr_file=sys.stderr,
+        )
+    tidy(notebook)
+    nbformat.write(notebook, path)
+
+
+if __name__ == "__main__":
+    for name in sys.argv[1:]:
+        execute(Path(name).resolve())
