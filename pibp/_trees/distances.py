@@ -1,0 +1,82 @@
+"""Trees from a matrix of distances."""
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import cophenet, linkage
+from scipy.spatial.distance import squareform
+
+from pibp._checks import warn
+from pibp._trees.labels import as_labels, some
+from pibp._trees.nodes import EXACT, Floats, Nodes
+
+
+def from_distances(distances: pd.DataFrame) -> Nodes:
+    """The average-linkage tree, with clusters that join at one height made into a polytomy."""
+    labels, matrix = _checked(distances)
+    n = len(labels)
+    if n == 1:
+        return Nodes([-1, 0], [0.0, 1.0], list(labels))
+    given = squareform(matrix, checks=False)
+    if not given.any():
+        raise ValueError("the distances are all 0, so they give no tree.")
+    merges = linkage(given / given.max(), method="average")
+    change = np.abs(cophenet(merges) - given / given.max()).max()
+    if change > 1e-9:
+        warn(
+            "the distances are not ultrametric, so the tree was built by average linkage (UPGMA). "
+            f"It changes a distance by up to {change * given.max():.3g}, "
+            f"where the greatest is {given.max():.3g}."
+        )
+
+    height = [0.0] * n + (merges[:, 2] / merges[-1, 2]).tolist()
+    first = list(range(n))  # each cluster's first row, to stay near the order of the rows
+    children: list[list[int]] = [[] for _ in range(n)]
+    for pair in merges[:, :2].astype(int).tolist():
+        children.append(sorted(pair, key=first.__getitem__))
+        first.append(first[children[-1][0]])
+
+    nodes = Nodes([], [], [])
+    stack = [(2 * n - 2, -1, 1.0)]
+    while stack:
+        cluster, node, top = stack.pop()
+        if cluster < n or node < 0 or top - height[cluster] > EXACT:
+            node, top = nodes.add(node, top - height[cluster]), height[cluster]
+        if cluster < n:
+            nodes.labels.append(labels[cluster])
+        stack.extend((child, node, top) for child in reversed(children[cluster]))
+    return nodes
+
+
+def _checked(distances: pd.DataFrame) -> tuple[tuple[str, ...], Floats]:
+    """The row labels, and the distances with their columns in the same order."""
+    if not isinstance(distances, pd.DataFrame) or distances.empty:
+        raise ValueError(
+            "distances must be a square DataFrame with the objects' labels on both axes, "
+            "like pd.DataFrame(matrix, index=labels, columns=labels)."
+        )
+    rows = as_labels(distances.index, "the rows of the distances")
+    columns = as_labels(distances.columns, "the columns of the distances")
+    if odd := sorted(set(rows) ^ set(columns)):
+        raise ValueError(
+            "distances must be square, with the same labels on both axes. "
+            f"On one axis only: {some(odd)}."
+        )
+    try:
+        matrix = distances.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"distances must be numbers: {error}.") from None
+    matrix = matrix[:, pd.Index(columns).get_indexer(pd.Index(rows))]
+
+    def require(good: np.ndarray, rule: str) -> None:
+        if not good.all():
+            i, j = np.argwhere(~good)[0]
+            raise ValueError(
+                f"distances must be {rule}, but from {rows[i]!r} to {rows[j]!r} is {matrix[i, j]:g}."
+            )
+
+    require(np.isfinite(matrix), "finite, with none missing")
+    slack = 1e-9 * np.abs(matrix).max()
+    require(matrix >= -slack, "non-negative")
+    require(~np.diag(matrix.diagonal() > slack), "0 on the diagonal (not similarities)")
+    require(np.abs(matrix - matrix.T) <= slack, "symmetric")
+    return rows, np.maximum(matrix, 0.0)
