@@ -1,0 +1,1 @@
+"""The prior on feature matrices. It knows trees, and no likelihood."""
