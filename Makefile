@@ -4,6 +4,7 @@ NOTEBOOKS ?= $(sort $(wildcard notebooks/0*.ipynb))
 
 BIN := $(CURDIR)/.venv/bin
 READY := .venv/.ready
+INSTALL := "$(BIN)/python" -m pip install --quiet --constraint constraints.txt --editable
 
 # Jupyter must pick this environment's kernel over any that the user has registered.
 export JUPYTER_PREFER_ENV_PATH := 1
@@ -35,20 +36,14 @@ lab: $(READY)
 reproduce: $(READY)
 	"$(BIN)/python" -m pibp.experiment
 
-# No constraints here: PyMC sets its own upper bounds, on numba above all.
-bench: .venv/bench/.ready
-	.venv/bench/bin/python -m benchmarks
-
-.venv/bench/.ready: pyproject.toml | $(READY)
-	"$(BIN)/python" -m venv .venv/bench
-	.venv/bench/bin/python -m pip install --quiet --editable ".[bench]"
-	touch $@
+bench: $(READY)
+	$(INSTALL) ".[bench]"
+	"$(BIN)/python" -m benchmarks
 
 # Importing pyplot builds matplotlib's font cache, which would otherwise print inside a notebook.
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("pibp needs Python 3.11 or later. Name one: make PYTHON=python3.11")'
 	test -x "$(BIN)/pip" || $(PYTHON) -m venv .venv
-	"$(BIN)/python" -m pip install --quiet --constraint constraints.txt \
-		--editable ".[notebooks,cluster,dev]"
+	$(INSTALL) ".[notebooks,cluster,dev]"
 	"$(BIN)/python" -c "import matplotlib.pyplot"
 	touch $@

@@ -1,0 +1,10 @@
+"""Trees, feature matrices and choice tables, drawn on matplotlib axes.
+
+Each drawing function takes `ax=` to fill one panel of a larger figure, and returns the axes.
+"""
+
+from pibp.plot._matrices import choices, features
+from pibp.plot._style import COLORS, save, style
+from pibp.plot._tree import tree
+
+__all__ = ["COLORS", "choices", "features", "save", "style", "tree"]
