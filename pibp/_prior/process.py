@@ -133,7 +133,8 @@ class PhylogeneticIBP:
 
     def _log_given_pi(self, z: Bits, pi: float) -> float:
         gamma = _gamma(np.array([number("pi", pi, 0, 1)]))
-        return float(self._log_given_gamma(z, gamma)[0])
+        log_p = float(self._log_given_gamma(z, gamma)[0])
+        return -math.inf if pi == 1 and (z == 0).any() else log_p
 
     def _log_expected_count(self, z: Bits) -> float:
         """log of alpha * the integral of P(z | pi) / pi, by the trapezoid rule in log gamma.
