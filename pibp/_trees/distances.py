@@ -70,9 +70,8 @@ def _checked(distances: pd.DataFrame) -> tuple[tuple[str, ...], Floats]:
     def require(good: np.ndarray, rule: str) -> None:
         if not good.all():
             i, j = np.argwhere(~good)[0]
-            raise ValueError(
-                f"distances must be {rule}, but from {rows[i]!r} to {rows[j]!r} is {matrix[i, j]:g}."
-            )
+            entry = f"from {rows[i]!r} to {rows[j]!r} is {matrix[i, j]:g}"
+            raise ValueError(f"distances must be {rule}, but that {entry}.")
 
     require(np.isfinite(matrix), "finite, with none missing")
     slack = 1e-9 * np.abs(matrix).max()

@@ -15,7 +15,8 @@ def as_labels(values: Iterable[object], what: str) -> tuple[str, ...]:
         raise ValueError(f"expected a list of labels for {what}, not {values!r:.80}.")
     labels: list[str] = []
     for value in values:
-        if not value.strip() if isinstance(value, str) else pd.isna(value) is True:  # type: ignore[call-overload]
+        missing = not value.strip() if isinstance(value, str) else pd.isna(value) is True
+        if missing:
             where = f"after {labels[-1]!r}" if labels else "in first place"
             raise ValueError(f"a label is missing in {what}, {where}. Give every object a name.")
         labels.append(str(value))

@@ -11,7 +11,7 @@ COMMENT = r"\[(?:[^\[\]]++|\[[^\[\]]*+\])*+\]"
 _TOKEN = re.compile(
     rf"""(?P<comment>{COMMENT})|(?P<word>{QUOTED}|[^\s(),:;\[\]'"][^(),:;\[\]\r\n]*+)|\S"""
 )
-_NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?")
+_NUMBER = re.compile(r"[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?|NaN|nan")
 
 
 def unquote(word: str) -> str:

@@ -1,0 +1,1 @@
+"""Readers for the files people keep: choices, traits and trees."""
