@@ -10,6 +10,15 @@ import papermill
 FIGURES = Path(__file__).resolve().parents[1] / "figures"
 
 
+def is_noise(output: nbformat.NotebookNode) -> bool:
+    """A progress bar, or word that this machine lacks Qt. The terminal has shown both."""
+    if output.get("name") != "stderr":
+        return False
+    if "Warning" in output.text:
+        return "ete3 cannot draw here" in output.text
+    return "\r" in output.text or not output.text.strip()
+
+
 def tidy(notebook: nbformat.NotebookNode) -> None:
     """Drop what describes this run and not its results: timings, paths, injected parameters."""
     notebook.cells = [c for c in notebook.cells if "injected-parameters" not in c.metadata.tags]
@@ -19,6 +28,7 @@ def tidy(notebook: nbformat.NotebookNode) -> None:
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     for count, cell in enumerate(code, start=1):
+        cell.outputs = [output for output in cell.outputs if not is_noise(output)]
         for item in (cell, *cell.outputs):
             if "execution_count" in item:
                 item.execution_count = count

@@ -121,7 +121,7 @@ def _line_width(ax: Axes, leaves: int) -> float:
 def _draw_with_ete3(ax: Axes, tree: Tree, values: np.ndarray, step: float) -> bool:
     """Place ete3's picture in the axes' coordinates, and say whether there was one."""
     width, height = inches(ax)
-    width = max(width - label_room(tree.labels) / 2, width / 2)  # the names will take their share
+    width = max(width + 0.3 - label_room(tree.labels) / 2, width / 2)  # as the layout will leave it
     dpi = min(_DPI, 5000 / max(width, height))
     column = max(round(dpi * width * step / np.ptp(ax.get_xlim())), 1)
     row = max(round(dpi * height / len(tree)), 4)
