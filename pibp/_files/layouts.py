@@ -1,7 +1,7 @@
 """Recognising the shape of a table of choices, and the role of each column, from its header."""
 
 import re
-from typing import NamedTuple
+from dataclasses import astuple, dataclass
 
 import numpy as np
 import pandas as pd
@@ -31,7 +31,8 @@ SIDES = [("1", "2"), ("a", "b"), ("home", "away"), ("home", "visitor"), ("left",
 SIDES += [("first", "second"), ("i", "j"), ("x", "y"), ("white", "black")]
 
 
-class Named(NamedTuple):
+@dataclass(frozen=True)
+class Named:
     """The headers that the caller named."""
 
     winner: str | None
@@ -42,14 +43,16 @@ class Named(NamedTuple):
     ties: str | None
 
 
-class Square(NamedTuple):
+@dataclass(frozen=True)
+class Square:
     """A row and a column for each object."""
 
     table: Table
     names: int
 
 
-class Long(NamedTuple):
+@dataclass(frozen=True)
+class Long:
     """A row for each choice or pairing of two `objects`.
 
     The first of them won, unless `wins` counts each one's wins or `winner` names one.
@@ -81,7 +84,7 @@ def loose(label: str) -> str:
 
 def recognise(grid: Grid, named: Named) -> Square | Long:
     """The layout of the table under the first row that reads as a header."""
-    errors = []
+    errors: list[Unrecognised] = []
     for row in header_rows(grid):
         if errors and not _may_be_header(grid, row, named):
             continue
@@ -113,7 +116,7 @@ def _may_be_header(grid: Grid, row: int, named: Named) -> bool:
 
 def _layout(table: Table, named: Named) -> Square | Long:
     square, agreement = _square(table)
-    if any(name is not None for name in named):
+    if any(name is not None for name in astuple(named)):
         agreement = 0.0
     if agreement == 1:
         return square
@@ -141,12 +144,12 @@ def _square(table: Table) -> tuple[Square, float]:
 
 
 def _long(table: Table, named: Named) -> Long | None:
+    given = (named.winner, named.loser, named.count, *(named.objects or ()), *(named.wins or ()))
+    taken = {key(str(name)) for name in given if name}
+
     def one(argument: str, keys: set[str]) -> int | None:
         if (name := getattr(named, argument)) is not None:
             return table.column(name)
-        taken = {
-            key(str(n)) for n in (*named[:3], *(named.objects or ()), *(named.wins or ())) if n
-        }
         return table.find(keys - taken, f"the {argument}", f"Name the column with {argument}=.")
 
     def two(argument: str) -> list[int] | None:

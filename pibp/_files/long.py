@@ -59,7 +59,7 @@ def from_long(layout: layouts.Long, decimal: str | None) -> tuple[Sequence[str],
             f"{table.at(int(itself.argmax()), layout.objects[0])} is chosen over itself. "
             "Correct or delete the line."
         )
-    gaps = np.isnan(won).any(axis=1)
+    gaps = np.isnan(won.sum(axis=1))
     missing = (gaps | ~(named | same) | (same & won.any(axis=1))) & ~((tied > 0) & ~won.any(axis=1))
     _warn_left_out(table, tied, missing, np.nan_to_num(weight, nan=1.0))
 

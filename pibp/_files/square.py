@@ -18,7 +18,7 @@ _TOTALS = {"total", "totals", "grand total", "sum", "all"}
 
 def from_square(layout: layouts.Square, decimal: str | None) -> tuple[Sequence[str], Floats]:
     """The objects in the order of the rows, and their counts."""
-    table, names = layout
+    table, names = layout.table, layout.names
     labels = table.labels(names)
     layouts.check_size(len(labels))
     if key(re.split(r"[\\/]", table.header[names])[0]) in layouts.LOSERS:

@@ -137,7 +137,7 @@ def header_rows(grid: Grid) -> list[int]:
     filled = (top > BLANK).sum(axis=1)
     if len(top) < 2 or filled.max() < 2:
         raise Unrecognised("expected a header and rows below it, with at least two columns.")
-    usual = max(np.sort(filled)[len(top) * 3 // 4], 2)
+    usual = max(np.sort(filled)[(len(top) - 1) * 3 // 4], 2)
     left = (top > BLANK).any(axis=0).argmax()
 
     def spans(row: int) -> bool:
@@ -146,8 +146,10 @@ def header_rows(grid: Grid) -> list[int]:
         # One cell short is a title, unless the corner is blank or a row of data follows.
         if top[row, left] == BLANK:
             return True
-        following = grid.words[top[row + 1, left + 1 :][top[row + 1, left + 1 :] != ABSENT]]
-        if len(following) and not any(following):  # R's header, above an object with only gaps
+        following = grid.words[top[row + 1, left:][top[row + 1, left:] != ABSENT]]
+        if len(following) < usual:
+            return False
+        if not any(following[1:]):  # R's header, above an object with only gaps
             return bool(top[row, -1] == ABSENT)
         return any(re.fullmatch(r"\W?\d[\d.,eE+-]*|NA", word) for word in following)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pibp._checks import warn
 from pibp._files.grid import Grid
-from pibp._files.numbers import is_number, is_text, is_value, numbers
+from pibp._files.numbers import MISSING, is_number, is_text, is_value, numbers
 from pibp._files.table import OBJECT_HEADERS, Table, Unrecognised, below, header_rows, key, locate
 from pibp._files.text import FilePath, opened
 from pibp._trees.labels import as_labels, some
@@ -42,6 +42,7 @@ def read_traits(
     wanted = None if columns is None else as_labels(columns, "columns=")
     with opened(path) as data:
         table = locate(data, _recognise, sheet, encoding)
+        _check_split_decimals(table)
         names = _names_column(table) if label is None else table.column(label)
         table.check_row_names(names)
         labels = table.labels(names)
@@ -78,10 +79,9 @@ def _names_column(table: Table) -> int:
 
     def rank(j: int) -> tuple[bool, ...]:
         words = table.distinct(j)
-        text = bool(words) and 2 * sum(map(is_text, words[:100])) >= len(words[:100])
-        row_names, unique = j == 0 and not table.header[0], len(words) == len(table.cells)
+        text, unique = _are_names(words[:100]), len(words) == len(table.cells)
         return (
-            text and row_names,
+            text and j == 0 and not table.header[0],
             text and usual[j] and unique,
             text and usual[j],
             text and j == 0,
@@ -90,11 +90,28 @@ def _names_column(table: Table) -> int:
         )
 
     best = max(range(len(table.header)), key=rank)
-    if table.header[best] and not any(rank(best)):
-        if not all(word.isdigit() or is_text(word) for word in table.distinct(0)):
+    if table.header[0] and not any(rank(best)[:-1]):
+        if best == 0 and not all(word.isdigit() or is_text(word) for word in table.distinct(0)):
             raise ValueError("no column holds the objects' names. Add one, or name it with label=.")
-        warn(f"took the column {table.header[0]!r} as the objects' names. label= picks another.")
+        warn(f"took the column {table.header[best]!r} as the objects' names. label= picks another.")
     return best
+
+
+def _are_names(words: list[str]) -> bool:
+    """Whether text, and codes like 007, are at least as common here as numbers."""
+    names = sum(is_text(word) or (word.isdigit() and word[0] == "0" != word) for word in words)
+    return names > 0 and 2 * names >= sum(word.lower() not in MISSING for word in words)
+
+
+def _check_split_decimals(table: Table) -> None:
+    """Unquoted decimal commas also make the rows one cell longer than the header."""
+    if table.row_names and table.separator == "," and all(map(str.isdigit, table.distinct(-1))):
+        if key(table.header[1]) in OBJECT_HEADERS:
+            table.check_row_names(1)
+        warn(
+            "the rows have one more cell than the header, so their first cells were taken as "
+            "row names. If the file has decimal commas, save it with semicolons."
+        )
 
 
 def _reads_as_data(table: Table) -> bool:

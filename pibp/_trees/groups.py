@@ -25,7 +25,7 @@ def from_groups(groups: Mapping[Any, Any], leaf_length: float) -> Nodes:
         if is_leaf:
             nodes.labels.append(content)
         else:
-            stack.extend((node, *child) for child in reversed(_children(content)))
+            stack.extend((node, leaf, child) for leaf, child in reversed(_children(content)))
     for node in range(len(levels) - 1, 0, -1):
         parent = nodes.parent[node]
         levels[parent] = max(levels[parent], levels[node] + 1)

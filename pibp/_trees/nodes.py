@@ -122,21 +122,26 @@ def at_unit_depth(nodes: Nodes, extend_tips: bool) -> Nodes:
                 f"the first on the path to {below!r}. {fix}"
             )
     with np.errstate(over="ignore"):
-        depth = depths(parent, length)[leaves]
+        node_depth = depths(parent, length)
+    depth = node_depth[leaves]
     low, high = depth.min(), depth.max()
     if not 0 < high < math.inf:
         raise ValueError(
             f"the tree's depth is {high:g}, which cannot be rescaled to 1. "
             "Correct the branch lengths, or leave them all out."
         )
-    if low < high * (1 - ROUNDING) and not extend_tips:
+    uneven = low < high * (1 - ROUNDING)
+    if uneven and not extend_tips:
         raise ValueError(
             f"the leaves are at different depths, from {low:.6g} ({nodes.labels[depth.argmin()]!r})"
             f" to {high:.6g} ({nodes.labels[depth.argmax()]!r}), and the prior needs an "
             "ultrametric tree. Date the tree, or pass extend_tips=True to lengthen every tip "
             "to the greatest depth."
         )
-    if abs(high - 1) > EXACT:
-        length, depth = length / high, depth / high
-    length[leaves] += np.where(1 - depth > EXACT, 1 - depth, 0.0)
+    # Rounding errs both ways, so it is evened out at the mean, if that leaves no tip negative.
+    unit = high if uneven else max(low + (depth - low).mean(), node_depth[parent[leaves]].max())
+    if abs(unit - 1) > EXACT:
+        length, depth = length / unit, depth / unit
+    shortfall = np.where(np.abs(1 - depth) > EXACT, 1 - depth, 0.0)
+    length[leaves] = np.maximum(length[leaves] + shortfall, 0.0)
     return Nodes(nodes.parent, length.tolist(), nodes.labels)

@@ -1,0 +1,48 @@
+import pytest
+
+from pibp import Tree
+from pibp._trees.matching import match
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+APES = Tree.from_newick("((Homo_sapiens:1,Pan:1):1,Gorilla:2);")
+
+
+def test_leaves_take_the_datas_spelling_and_keep_the_trees_order():
+    matched = match(APES, ["Gorilla", "Pan", "Homo sapiens"])
+    assert matched == Tree.from_newick("(('Homo sapiens':1,Pan:1):1,Gorilla:2);")
+
+
+def test_leaves_without_data_are_pruned_counted_and_named():
+    with pytest.warns(UserWarning, match="1 leaf without data.*'Gorilla'"):
+        matched = match(APES, ["Pan", "Homo_sapiens"])
+    assert matched == Tree.from_newick("((Homo_sapiens:1,Pan:1):1);")
+
+
+def test_accents_match_however_they_are_coded():
+    assert match(Tree.star(["Zoe\u0308", "b"]), ["b", "Zo\xeb"]).labels == ("Zo\xeb", "b")
+
+
+def test_exact_names_come_before_loose_ones():
+    tree = Tree.star(["a_b", "a b"])
+    assert match(tree, ["a b", "a_b"]) == tree
+
+
+@pytest.mark.parametrize(
+    ("leaves", "labels"), [(["a_b c", "a b_c"], ["a b c"]), (["a_b", "c"], ["a b", "a_b"])]
+)
+def test_an_ambiguous_match_is_refused(leaves, labels):
+    with pytest.raises(ValueError, match="ambiguous"):
+        match(Tree.star(leaves), labels)
+
+
+def test_an_object_not_in_a_large_tree_gets_the_closest_name():
+    tree = Tree.star([*(f"species {i}" for i in range(20_000)), "Sofia Loren"])
+    with pytest.raises(ValueError) as caught:
+        match(tree, ["Sophia Loren"])
+    assert str(caught.value) == "the tree has no leaf named 'Sophia Loren'. Closest: 'Sofia Loren'."
+
+
+def test_every_absent_object_is_reported_at_once():
+    with pytest.raises(ValueError, match="'pan'. Closest: 'Pan'. Also not in the tree: 'Pongo'"):
+        match(APES, ["pan", "Gorilla", "Pongo"])
