@@ -8,7 +8,7 @@ import pandas as pd
 
 from pibp._checks import warn
 from pibp._files.grid import BLANK, Grid
-from pibp._files.table import OBJECT_HEADERS, Table, below, header_rows, key
+from pibp._files.table import OBJECT_HEADERS, Table, key, under_header
 from pibp._trees.labels import as_labels, counted, some
 from pibp._trees.nodes import MAX_LEAVES, too_large
 
@@ -17,8 +17,12 @@ _GROUPS |= {"clade", "kingdom", "phylum", "class", "order", "family", "subfamily
 
 
 def recognise(grid: Grid) -> Table:
-    """The table under the likeliest header."""
-    return below(grid, header_rows(grid)[0])
+    """The table under a header that names objects and groups, or else under the likeliest."""
+
+    def is_header(words: list[str]) -> bool:
+        return any(map(_is_group, words)) and any(key(word) in OBJECT_HEADERS for word in words)
+
+    return under_header(grid, is_header)
 
 
 def nested(table: Table, label: str | None, groups: Sequence[str] | None) -> dict[str, Any]:

@@ -6,11 +6,18 @@ from dataclasses import astuple, dataclass
 import numpy as np
 import pandas as pd
 
-from pibp._checks import warn
 from pibp._files.grid import BLANK, Grid, clean
 from pibp._files.numbers import is_text
-from pibp._files.table import OBJECT_HEADERS, Table, Unrecognised, below, header_rows, key
-from pibp._trees.labels import counted, some
+from pibp._files.table import (
+    OBJECT_HEADERS,
+    Table,
+    Unrecognised,
+    below,
+    header_rows,
+    key,
+    warn_of_rows_above,
+)
+from pibp._trees.labels import some
 
 MAX_OBJECTS = 5_000  # the result is a dense square table
 
@@ -93,11 +100,7 @@ def recognise(grid: Grid, named: Named) -> Square | Long:
         except Unrecognised as error:
             errors.append(error)
             continue
-        filled = (grid.cells[: row + 1] > BLANK).sum(axis=1)
-        if wide := int((filled[:row] >= filled[row]).sum()):
-            warn(
-                f"left out {counted(wide, 'full row')} above the header on line {grid.lines[row]}."
-            )
+        warn_of_rows_above(grid, row)
         return layout
     raise errors[0]
 

@@ -50,6 +50,9 @@ def from_long(layout: layouts.Long, decimal: str | None) -> tuple[Sequence[str],
                 f"{table.at(int(tied.argmax()), layout.ties or 0)} does not say whether its row "
                 "is a tie. Mark ties with 1 and the rest with 0, or rename the column."
             )
+        for j, name in enumerate(table.header):
+            if key(name) in ("result", "outcome") and j not in used:
+                undecided |= _where(table, table.cells[:, j], _is_tie)
         tied = np.maximum(tied, undecided)
         won[tied > 0] = 0
     weight = column(layout.count, 1.0)

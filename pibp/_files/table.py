@@ -13,7 +13,7 @@ from pibp._checks import warn
 from pibp._files import workbook
 from pibp._files.grid import ABSENT, BLANK, Codes, Grid, clean, from_text
 from pibp._files.text import decode
-from pibp._trees.labels import as_labels, some
+from pibp._trees.labels import as_labels, counted, some
 
 T = TypeVar("T")
 
@@ -137,7 +137,7 @@ def header_rows(grid: Grid) -> list[int]:
     filled = (top > BLANK).sum(axis=1)
     if len(top) < 2 or filled.max() < 2:
         raise Unrecognised("expected a header and rows below it, with at least two columns.")
-    usual = max(np.sort(filled)[(len(top) - 1) * 3 // 4], 2)
+    usual = max(np.sort(filled)[len(top) * 3 // 4], 2)
     left = (top > BLANK).any(axis=0).argmax()
 
     def spans(row: int) -> bool:
@@ -156,6 +156,25 @@ def header_rows(grid: Grid) -> list[int]:
     rows = range(min(len(top) - 1, TITLE_ROWS))
     first = next(filter(spans, rows), 0)
     return [first, *(row for row in rows if row != first)]
+
+
+def under_header(grid: Grid, is_header: Callable[[list[str]], bool]) -> Table:
+    """The table under the first row that `is_header` is sure of, or else under the likeliest."""
+    rows = header_rows(grid)
+    filled = (grid.cells[: TITLE_ROWS + 1] > BLANK).sum(axis=1)
+    full = (row for row in rows if filled[row] >= filled[rows[0]])
+    row = next((r for r in full if is_header([w for w in grid.words[grid.cells[r]] if w])), rows[0])
+    table = below(grid, row)
+    warn_of_rows_above(grid, row)
+    return table
+
+
+def warn_of_rows_above(grid: Grid, header: int) -> None:
+    """A title is narrower than the header. A row that is as wide may be data."""
+    filled = (grid.cells[: header + 1] > BLANK).sum(axis=1)
+    if wide := int((filled[:header] >= filled[header]).sum()):
+        line = grid.lines[header]
+        warn(f"left out {counted(wide, 'full row')} above the header on line {line}.")
 
 
 def locate(

@@ -8,7 +8,7 @@ import pandas as pd
 from pibp._checks import warn
 from pibp._files.grid import Grid
 from pibp._files.numbers import MISSING, is_number, is_text, is_value, numbers
-from pibp._files.table import OBJECT_HEADERS, Table, Unrecognised, below, header_rows, key, locate
+from pibp._files.table import OBJECT_HEADERS, Table, Unrecognised, key, locate, under_header
 from pibp._files.text import FilePath, opened
 from pibp._trees.labels import as_labels, some
 
@@ -62,7 +62,10 @@ def read_traits(
 
 
 def _recognise(grid: Grid) -> Table:
-    table = below(grid, header_rows(grid)[0])
+    def is_header(words: list[str]) -> bool:
+        return all(map(is_text, words)) and any(key(word) in OBJECT_HEADERS for word in words)
+
+    table = under_header(grid, is_header)
     if not any(any(map(is_value, table.distinct(j))) for j in range(len(table.header))):
         raise Unrecognised(f"no column holds numbers: {some(table.header)}.")
     return table

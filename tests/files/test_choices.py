@@ -141,6 +141,7 @@ def test_arguments_name_other_columns(file):
     [
         "school1,school2,win1,win2,tied\na,b,1,0,0\na,b,0,0,1\nb,a,0,0,1\na,b,NA,NA,NA\n",
         "winner,loser,tie\na,b,no\na,b,yes\nb,a,TRUE\n,,\n,a,no\n",
+        "winner,loser,result\na,b,win\na,b,tie\nb,a,Draw\nb,,\n",
         "winner,loser\na,b\ntie,tie\ntie,\nNA,NA\n",
         "winner,loser,n,draw\na,b,1,0\nb,a,2,1\nb,a,,0\n",
         "model_a,model_b,winner\na,b,model_a\na,b,tie\nb,a,tie (both bad)\na,b,\n",
@@ -199,7 +200,7 @@ def test_a_judgement_is_a_warning(file, content, judgement):
         ("loser,a,b\na,0,1\nb,2,0\n", "Transpose"),
         ("winner,loser\na,b\nb,b\n", r"\(line 3.*over itself"),
         ("winner,loser,count\na,b,1\nb,a\n", "line 3.*fewer cells"),
-        ("winner,loser,count\na,b,1\nb,a,1,200\n", "line 3 has more cells"),
+        ("winner,loser,count\na,b,1\nb,a,1,200\na,c,1\nc,a,1\n", "line 3 has more cells"),
         ("winner,loser\na,b,3\nb,a,2\n", "one more cell than the header"),
         ('winner,loser\na,"b\nb,a\na,b\n', "line 2.*quotation marks"),
         ("winner,loser,n,count\na,b,1,2\n", "ambiguous.*count="),

@@ -80,6 +80,7 @@ def test_arguments_settle_what_the_file_leaves_open(file):
     [
         ("island,species,mass\nCuba,a,1.5\nCuba,b,2\n", "left out columns.*'island'"),
         ("id,species,mass\n1,a,1.5\n2,b,2\n", "left out columns.*'id'"),
+        ("Study 1, wave 2\nspecies,mass\na,1.5\nb,2\n", "1 full row above the header"),
         ("species,mass\na,1.5\nb,2\nTotal,3.5\n", "left out the last row"),
     ],
 )

@@ -93,6 +93,11 @@ def test_a_column_that_groups_nothing_is_left_out_with_a_warning(file):
     assert tree == Tree.from_newick("((a:1,b:1):1);")
 
 
+def test_a_title_with_a_comma_is_not_the_header(file):
+    with pytest.warns(UserWarning, match="1 full row above the header"):
+        assert read_tree(file("Study 1, wave 2\nobject,group\na,x\nb,x\n")).labels == ("a", "b")
+
+
 def test_objects_without_a_group_share_no_edge(file):
     with pytest.warns(UserWarning, match="2 objects without a group"):
         tree = read_tree(file("object,group\na,x\nb,x\nc,\nd,\n"))
