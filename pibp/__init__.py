@@ -19,7 +19,7 @@ _HOMES = {
     "cross_validate": "_inference.validation",
     "Posterior": "_inference.posterior",
     "ConvergenceWarning": "_inference.diagnostics",
-    "load": "_inference.posterior",
+    "load": "_inference.storage",
     "read_choices": "_files.choices",
     "read_traits": "_files.traits",
     "read_tree": "_files.trees",
@@ -53,7 +53,8 @@ if _TYPE_CHECKING:
     from pibp._files.trees import read_tree
     from pibp._inference.diagnostics import ConvergenceWarning
     from pibp._inference.fit import fit
-    from pibp._inference.posterior import Posterior, load
+    from pibp._inference.posterior import Posterior
+    from pibp._inference.storage import load
     from pibp._inference.validation import cross_validate
     from pibp._likelihoods.custom import Likelihood
     from pibp._likelihoods.eba import EBA

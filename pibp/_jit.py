@@ -5,6 +5,7 @@ references when a named tuple of arrays is passed along, which would cost more t
 """
 
 import hashlib
+import inspect
 from collections.abc import Callable
 from pathlib import Path
 from types import FunctionType
@@ -12,9 +13,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba import types
 from numba.extending import overload_method, register_jitable
 from numpy.typing import NDArray
+
+from pibp._address import Address
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -55,20 +57,21 @@ def inner(function: _Function) -> _Function:
 
 
 def inner_methods(cls: _Class) -> _Class:
-    """Let kernels call the methods of a NamedTuple. The call is resolved while compiling."""
+    """Let kernels call the methods of a NamedTuple that they hold `by_address`."""
     for name, member in vars(cls).items():
         own = isinstance(member, FunctionType) and member.__module__ == cls.__module__
         if own and name not in _METHODS:
             _METHODS.add(name)
-            _register_method(name)
+            _register_method(name, inspect.signature(member))
     return cls
 
 
-def _register_method(name: str) -> None:
+def _register_method(name: str, signature: inspect.Signature) -> None:
     def find(self: Any, *args: Any) -> Any:
-        return getattr(self.instance_class, name, None)
+        return getattr(self.target.instance_class, name, None)
 
-    overload_method(types.BaseNamedTuple, name, jit_options=_OPTIONS, strict=False)(find)
+    find.__signature__ = signature  # type: ignore[attr-defined]
+    overload_method(Address, name, jit_options=_OPTIONS, strict=False)(find)
 
 
 @inner

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from pibp._jit import Bits, Floats, Rng, inner, kernel
-from pibp._prior.branches import Branches
-from pibp._prior.column import NEVER, message
+from pibp._prior.branches import Branches, stretch
+from pibp._prior.column import NEVER, message, mutate
 
 
 @inner
@@ -46,6 +46,33 @@ def new_dish(spanned: float, branch: float, rng: Rng) -> tuple[float, float]:
         gamma /= start + distance
         if rng.random() * (1.0 + gamma) * -math.expm1(-gamma) < gamma:
             return gamma, distance
+
+
+@inner
+def draw_feature(tree: Branches, z: Bits, rng: Rng) -> float:
+    """Draw one of the prior's features into `z`, and return its gamma.
+
+    It is the first diner's dish, were the whole tree laid end to end as that diner's branch.
+    """
+    gamma, position = new_dish(0.0, tree.reach[-1], rng)
+    mutate(tree, gamma, min(position, tree.reach[-1] * (1 - 1e-15)), z, rng)
+    return gamma
+
+
+def all_at_once(tree: Branches, alpha: float, strength: float, rng: Rng) -> tuple[Bits, Floats]:
+    """What `dine` gives, on the tree at this strength, as a Poisson number of `draw_feature`."""
+    total = strength * tree.given.sum() + (1 - strength) * len(tree.leaf)
+    size = rng.poisson(alpha * new_dish_rate(0.0, total))
+    z, gamma = np.zeros((size, len(tree.leaf)), np.uint8), np.zeros(size)
+    _draw_features(tree, strength, z, gamma, rng)
+    return z, gamma
+
+
+@kernel
+def _draw_features(tree: Branches, strength: float, z: Bits, gamma: Floats, rng: Rng) -> None:
+    stretch(tree, strength)
+    for k in range(len(gamma)):
+        gamma[k] = draw_feature(tree, z[k], rng)
 
 
 def dine(tree: Branches, alpha: float, order: list[int], rng: Rng) -> tuple[Bits, Floats]:

@@ -1,0 +1,204 @@
+"""The result of `fit`."""
+
+import html
+import os
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from pibp._checks import number
+from pibp._inference.chain import Target
+from pibp._inference.diagnostics import passes, summarise, worst
+from pibp._inference.merging import merged_features
+from pibp._inference.schedule import Schedule
+from pibp._jit import Floats
+from pibp._likelihoods.base import Draws, concatenate, unpack
+from pibp._likelihoods.eba import EBA
+from pibp._likelihoods.gaussian import LinearGaussian
+from pibp._trees.tree import Tree
+
+MOST_MONITORED = 2000  # values of one kind in the summary; beyond that, an even spread of them
+
+
+class Sample(NamedTuple):
+    """One draw. Objects are in the order of the likelihood's `labels`."""
+
+    z: NDArray[np.bool_]  # objects by features
+    parameters: Floats  # features by parameters
+
+
+class Posterior:
+    """Draws of the features and parameters, as `fit` and `load` return them."""
+
+    def __init__(
+        self,
+        target: Target,
+        chains: list[Draws],
+        plan: Schedule,
+        seed: int,
+        summary: pd.DataFrame | None = None,
+    ) -> None:
+        self._target, self._chains, self._plan, self._seed = target, chains, plan, seed
+        self._summary = summary
+
+    @property
+    def tree(self) -> Tree:
+        """The tree, pruned to the objects and spelled as they are."""
+        return self._target.tree
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Arguments with which `fit` repeats this run, or one of the same length."""
+        target, plan = self._target, self._plan
+        return {
+            "sampler": target.sampler,
+            "alpha": "learn" if target.alpha is None else target.alpha,
+            "tree_strength": "learn" if target.strength is None else target.strength,
+            **{name: getattr(plan, name) for name in ("chains", "warmup", "draws", "thin")},
+            "seed": self._seed,
+        }
+
+    @property
+    def converged(self) -> bool:
+        """Whether R-hat is at most 1.01 and bulk ESS at least 400 throughout `summary()`."""
+        return bool(passes(self.summary()).all())
+
+    def summary(self) -> pd.DataFrame:
+        """The mean, standard deviation, 95% interval, R-hat and bulk ESS of each quantity."""
+        if self._summary is None:
+            self._summary = monitor(self._target, self._chains)
+        return self._summary.copy()
+
+    def features(self, min_weight: float = 0.1) -> pd.DataFrame:
+        """The mean feature matrix, as in Figure 5(a): objects by features, heaviest first.
+
+        Identical columns are merged, their weights are averaged over all draws, and those below
+        `min_weight` are dropped. The columns' index gives each one's `weight`, and the
+        `probability` that a draw has it. The choice model's unique features are not listed.
+
+        For other likelihoods nearly identical columns are merged too, and an entry is the chance
+        that the object has the feature. A `LinearGaussian` weight is the root mean square loading
+        in standard deviations. Your own likelihood's is the mean number of copies.
+        """
+        least = number("min_weight", min_weight, 0)
+        return merged_features(self._target.model, self.tree.labels, self._pooled(), least)
+
+    def choice_probabilities(self, quantile: float | None = None) -> pd.DataFrame:
+        """The chance that each row's object is chosen over each column's, lapses included.
+
+        This is the posterior mean or, for an end of an interval, the given `quantile`.
+        """
+        model = self._target.model
+        if not isinstance(model, EBA):
+            raise ValueError(
+                "choice_probabilities needs a fit of pibp.EBA. For traits, use predict."
+            )
+        return model._choice_table(self.tree.labels, self._pooled(), _quantile(quantile))
+
+    def predict(self, quantile: float | None = None) -> pd.DataFrame:
+        """Every trait of every object, measured or not, in the data's own units.
+
+        This is the posterior mean or, for an end of an interval, the given `quantile` of a new
+        measurement, noise included.
+        """
+        model = self._target.model
+        if not isinstance(model, LinearGaussian):
+            raise ValueError(
+                "predict needs a fit of pibp.LinearGaussian. For choices, use "
+                "choice_probabilities; for your own likelihood, average over samples()."
+            )
+        return model._predict(self.tree.labels, self._pooled(), _quantile(quantile))
+
+    def samples(self) -> Iterator[Sample]:
+        """Each draw's `z` and `parameters`, chain after chain.
+
+        A feature's parameters are its weight for choices, its loadings in the data's units for
+        traits, and for your own likelihood what `log_likelihood` was given.
+        """
+        model, order = self._target.model, self.tree.labels
+        leaves = model._leaves(order)
+        for z, theta in self._pooled().split():
+            yield Sample(unpack(z, len(order)).T[leaves].astype(bool), model._parameters(theta))
+
+    def to_arviz(self) -> Any:
+        """The draws for ArviZ: an InferenceData before its version 1, and a DataTree since."""
+        import arviz
+
+        if arviz.__version__.startswith("0."):
+            return arviz.InferenceData(**self._groups())
+        return xr.DataTree.from_dict(self._groups())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one NetCDF file, which `pibp.load` and ArviZ both open."""
+        from pibp._inference.storage import save
+
+        save(self, path)
+
+    def _pooled(self) -> Draws:
+        return concatenate(self._chains)
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        """ArviZ's groups."""
+        model, order = self._target.model, self.tree.labels
+        return {
+            "posterior": _traces(self._target, self._chains, None),
+            "log_likelihood": _by_chain(self._chains, lambda d: model._log_likelihood(order, d)),
+        }
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Posterior):
+            return NotImplemented
+        mine, theirs = self._target.model, other._target.model
+        return (
+            (self.settings, self.tree, type(mine)) == (other.settings, other.tree, type(theirs))
+            and mine._to_dataset().identical(theirs._to_dataset())
+            and all(map(np.array_equal, self._pooled(), other._pooled()))
+        )
+
+    def _headline(self) -> str:
+        plan = self._plan
+        verdict = "Converged" if self.converged else "NOT converged"
+        return (
+            f"Posterior of {self._target.model!r}: {plan.chains} chains of {plan.draws:,} draws, "
+            f"sampler={self._target.sampler!r}.\n{verdict}: {worst(self.summary())}."
+        )
+
+    def __repr__(self) -> str:
+        return f"{self._headline()}\n{self.summary().round(3).to_string(max_rows=10)}"
+
+    def _repr_html_(self) -> str:
+        text = html.escape(self._headline()).replace("\n", "<br>")
+        table = self.summary().round(3).round({"ess_bulk": 0}).to_html(max_rows=10)
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{text}</p>{table}</div>'
+
+
+def monitor(target: Target, chains: list[Draws]) -> pd.DataFrame:
+    """The summary by which convergence is judged."""
+    traces = _traces(target, chains, MOST_MONITORED)
+    return summarise(traces if target.alpha is None else traces.drop_vars("alpha"))
+
+
+def _traces(target: Target, chains: list[Draws], most: int | None) -> xr.Dataset:
+    def of_chain(draws: Draws) -> xr.Dataset:
+        own = {"alpha": draws.alpha, "n_features": draws.size}
+        if target.strength is None:
+            own["tree_strength"] = draws.strength
+        traces = xr.Dataset({name: ("draw", values) for name, values in own.items()})
+        return traces.merge(target.model._monitor(target.tree.labels, draws, most))
+
+    return _by_chain(chains, of_chain)
+
+
+def _by_chain(chains: list[Draws], describe: Callable[[Draws], xr.Dataset]) -> xr.Dataset:
+    stacked = xr.concat([describe(draws) for draws in chains], "chain", join="override")
+    return stacked.assign_coords(
+        {name: np.arange(stacked.sizes[name]) for name in ("chain", "draw")}
+    )
+
+
+def _quantile(quantile: float | None) -> float | None:
+    return None if quantile is None else number("quantile", quantile, 0, 1, ends="()")

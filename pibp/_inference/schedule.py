@@ -1,0 +1,99 @@
+"""How long chains run: as the user says, or until they converge."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from pibp._checks import whole_number
+from pibp._inference.chain import Chain, Target, advance, start
+from pibp._inference.diagnostics import passes
+from pibp._inference.parallel import Tick
+from pibp._likelihoods.base import Draws, concatenate
+
+DRAWS = 1000  # kept per chain, when the user does not say
+BUDGET = 100e6  # the cap on a chain's sweeps is this over the model's `_cost()`
+
+Step = Callable[[Tick], tuple[Chain, Draws]]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Each chain drops `warmup` sweeps, then keeps `draws` sweeps that are `thin` apart.
+
+    While `cap` allows more sweeps, chains that have not converged go on.
+    """
+
+    chains: int
+    warmup: int
+    draws: int
+    thin: int
+    cap: int
+
+    @property
+    def sweeps(self) -> int:
+        """The sweeps of each chain."""
+        return self.warmup + self.draws * self.thin
+
+    def advice(self, sampler: str) -> str:
+        """What to change when chains that ran to this schedule have not converged."""
+        if sampler != "auto":
+            return "Use sampler='auto', which mixes far faster."
+        if not self.cap:
+            return "Leave out `draws`, to sample until they do."
+        return (
+            f"Sampling stopped at its cap, after {self.sweeps:,} sweeps a chain. To go further, "
+            f"pass warmup={2 * self.sweeps}, draws={DRAWS}, thin={8 * self.thin}."
+        )
+
+
+def schedule(
+    target: Target, chains: int, warmup: int | None, draws: int | None, thin: int | None
+) -> Schedule:
+    """Check the user's numbers, and fill in the rest from the size of the problem."""
+    cost = target.model._cost()
+    usual_thin = int(np.clip(200 / cost, 1, 5))
+    if thin is None:
+        thin = usual_thin if draws is None else 1
+    planned = Schedule(
+        chains=whole_number("chains", chains, 1),
+        warmup=500 * usual_thin if warmup is None else whole_number("warmup", warmup, 0),
+        draws=DRAWS if draws is None else whole_number("draws", draws, 1),
+        thin=whole_number("thin", thin, 1),
+        cap=0,
+    )
+    return replace(planned, cap=max(int(BUDGET / cost), 1)) if draws is None else planned
+
+
+def sample(
+    target: Target,
+    plan: Schedule,
+    rng: np.random.Generator,
+    run: Callable[[Sequence[Step], int], list[tuple[Chain, Draws]]],
+    judge: Callable[[list[Draws]], pd.DataFrame],
+) -> tuple[list[Draws], Schedule, pd.DataFrame]:
+    """Each chain's draws, the schedule that they amount to, and `judge`'s summary of them.
+
+    To go on, the first fifth of the draws joins the warm-up, every second of the rest is dropped,
+    and the chains fill up again at twice the spacing. So memory stays as it was.
+    """
+    steps: list[Step] = [partial(_begin, target, plan, own) for own in rng.spawn(plan.chains)]
+    chains, draws = map(list, zip(*run(steps, plan.sweeps), strict=True))
+    while True:
+        summary, dropped = judge(draws), plan.draws // 5
+        longer = replace(plan, warmup=plan.warmup + dropped * plan.thin, thin=2 * plan.thin)
+        if passes(summary).all() or longer.sweeps > plan.cap:
+            return draws, plan, summary
+        kept = [old.select(slice(dropped + 1, None, 2)) for old in draws]
+        more = plan.draws - len(kept[0].size)
+        steps = [partial(advance, target, chain, 0, more, longer.thin) for chain in chains]
+        chains, draws = map(list, zip(*run(steps, more * longer.thin), strict=True))
+        draws, plan = [concatenate(parts) for parts in zip(kept, draws, strict=True)], longer
+
+
+def _begin(
+    target: Target, plan: Schedule, rng: np.random.Generator, tick: Tick
+) -> tuple[Chain, Draws]:
+    return advance(target, start(target, rng), plan.warmup, plan.draws, plan.thin, tick)

@@ -1,0 +1,1 @@
+"""Models of the data given the features. They know no tree."""

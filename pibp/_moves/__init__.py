@@ -1,0 +1,1 @@
+"""The MCMC moves, and the sweeps that the three samplers make of them."""

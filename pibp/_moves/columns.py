@@ -1,0 +1,155 @@
+"""The default sampler's moves that replace whole columns.
+
+Features are a Poisson process, so a state's density is a product of one intensity for each.
+Each move writes its proposal in the spare rows, and `_offer` puts it to the likelihood.
+"""
+
+import math
+
+from pibp._jit import Bits, Rng, accept, copy, count, inner, pick
+from pibp._likelihoods.base import Data
+from pibp._moves.rates import log_intensity
+from pibp._moves.state import State, remove, spare
+from pibp._prior.branches import Branches
+from pibp._prior.buffet import draw_feature, new_dish_rate
+from pibp._prior.column import Messages, survey
+
+
+@inner
+def birth_or_death(state: State, tree: Branches, data: Data, rng: Rng) -> None:
+    """Add a feature drawn from the prior, or remove one."""
+    f = state.features
+    size, expected = spare(f, 1), state.alpha[0] * new_dish_rate(0.0, tree.reach[-1])
+    if rng.random() < 0.5:
+        state.gamma[size] = draw_feature(tree, f.z[size], rng)
+        _offer(state, data, 0, 1, math.log(expected / (size + 1)), rng)
+    elif size > 0:
+        state.chosen[0] = pick(size, rng)
+        _offer(state, data, 1, 0, math.log(size / expected), rng)
+
+
+@inner
+def swap_column(state: State, tree: Branches, data: Data, rng: Rng) -> None:
+    """Give a feature a column drawn from the prior."""
+    f = state.features
+    size = spare(f, 1)
+    if size > 0:
+        state.chosen[0] = pick(size, rng)
+        state.gamma[size] = draw_feature(tree, f.z[size], rng)
+        _offer(state, data, 1, 1, 0.0, rng)
+
+
+@inner
+def flip_clade(state: State, tree: Branches, data: Data, rng: Rng) -> None:
+    """Flip every entry of a column within one clade, which may be the whole tree.
+
+    Leaves on very short edges must agree, so they can only move together.
+    """
+    f = state.features
+    size = spare(f, 1)
+    if size > 0:
+        k = state.chosen[0] = pick(size, rng)
+        v = tree.parent[1 + pick(len(tree.parent) - 1, rng)] if rng.random() < 0.8 else 0
+        copy(f.z[k], f.z[size])
+        for i in range(tree.first[v], tree.first[tree.end[v]]):
+            f.z[size, i] ^= 1
+        _offer_reshaped(state, tree, data, 1, 1, 0.0, rng)
+
+
+@inner
+def overlay_columns(state: State, tree: Branches, data: Data, rng: Rng) -> None:
+    """Flip one column wherever another is 1.
+
+    This turns "A without B" into "A", or back, when the data cannot tell the two apart.
+    """
+    f = state.features
+    size = spare(f, 1)
+    if size > 1:
+        k = state.chosen[0] = pick(size, rng)
+        j = (k + 1 + pick(size - 1, rng)) % size
+        for i in range(f.z.shape[1]):
+            f.z[size, i] = f.z[k, i] ^ f.z[j, i]
+        _offer_reshaped(state, tree, data, 1, 1, 0.0, rng)
+
+
+@inner
+def split_or_merge(state: State, tree: Branches, data: Data, rng: Rng) -> None:
+    """Make two copies of a feature, or one feature of two copies.
+
+    The copies share out what the feature did, and each is then freer to change than it was.
+    """
+    f = state.features
+    size = spare(f, 2)
+    if size == 0:
+        return
+    k = state.chosen[0] = pick(size, rng)
+    twins = 0
+    for j in range(size):
+        if j != k and _same(f.z[j], f.z[k]):
+            twins += 1
+            if pick(twins, rng) == 0:
+                state.chosen[1] = j
+    copy(f.z[k], f.z[size])
+    copy(f.z[k], f.z[size + 1])
+    if rng.random() < 0.5:
+        ratio = math.log(state.alpha[0] * size / ((size + 1.0) * (twins + 1)))
+        _offer_reshaped(state, tree, data, 1, 2, ratio, rng)
+    elif twins > 0:
+        ratio = math.log(state.alpha[0] * (size - 1.0) / (size * twins))
+        _offer_reshaped(state, tree, data, 2, 1, -ratio, rng)
+
+
+@inner
+def _same(a: Bits, b: Bits) -> bool:
+    i = 0
+    while i < len(a) and a[i] == b[i]:
+        i += 1
+    return i == len(a)
+
+
+@inner
+def _offer_reshaped(
+    state: State, tree: Branches, data: Data, n_old: int, n_new: int, ratio: float, rng: Rng
+) -> None:
+    """Offer columns that were made by editing others, each with a gamma that suits it."""
+    f = state.features
+    for k in range(f.size[0], f.size[0] + n_new):
+        if count(f.z[k]) == 0:
+            return
+        state.gamma[k], weight = _weigh(tree, f.z[k], math.nan, state.room, rng)
+        ratio += weight
+    for k in state.chosen[:n_old]:
+        ratio -= _weigh(tree, f.z[k], state.gamma[k], state.room, rng)[1]
+    _offer(state, data, n_old, n_new, ratio, rng)
+
+
+@inner
+def _weigh(tree: Branches, z: Bits, gamma: float, room: Messages, rng: Rng) -> tuple[float, float]:
+    """gamma, proposed if it is NaN, and the log of its intensity over its proposal density.
+
+    The proposal is logistic in log gamma, around the value that best explains the column if
+    each of its clades came from one mutation.
+    """
+    shape = survey(tree, z, room)
+    stem = max(shape.stem_length / shape.n_clades, 1e-9)
+    centre = math.log1p(stem * shape.n_clades / (shape.zero_length + 1.0)) / stem
+    scale = 0.7 / math.sqrt(shape.n_clades)
+    if math.isnan(gamma):
+        u = rng.random()
+        gamma = centre * (u / (1.0 - u)) ** scale
+    else:
+        u = 1.0 / (1.0 + (centre / gamma) ** (1.0 / scale))
+    return gamma, log_intensity(tree, shape, gamma, room) - math.log(u * (1.0 - u) / scale)
+
+
+@inner
+def _offer(state: State, data: Data, n_old: int, n_new: int, ratio: float, rng: Rng) -> None:
+    """Accept or refuse the first `n_new` spare features in place of the first `n_old` chosen."""
+    f, old = state.features, state.chosen[:n_old]
+    if ratio > -1e20 and accept(ratio + data.try_columns(f, old, n_new, rng), rng):
+        data.keep_columns(f, old, n_new, rng)
+        f.size[0] += n_new
+        if n_old == 2 and old[0] < old[1]:  # a removal moves the last feature, so go downwards
+            old[0], old[1] = old[1], old[0]
+        for k in old:
+            remove(f, state.gamma, k)

@@ -1,0 +1,73 @@
+"""The default sampler's moves within columns."""
+
+from pibp._jit import Rng, accept, count, inner, pick
+from pibp._likelihoods.base import Data, RowData
+from pibp._moves.state import State, shuffled, spare
+from pibp._prior.branches import Branches
+from pibp._prior.column import cache_messages, draw_given_evidence, log_odds, note_flip
+
+
+@inner
+def flip_entries(state: State, tree: Branches, data: Data, rng: Rng) -> None:
+    """Propose to flip each entry. Half the time the likelihood may compensate for the flip."""
+    f, room, flipped = state.features, state.room, state.chosen[:1]
+    for k in shuffled(state.order[: f.size[0]], rng):
+        z, gamma, flipped[0] = f.z[k], state.gamma[k], k
+        ones = count(z)
+        cache_messages(tree, z, gamma, room)
+        for i in range(len(z)):
+            step, u = -1 if z[i] else 1, rng.random()
+            if ones + step == 0 or u < 0.1:  # flipping whenever it can, a chain could cycle
+                continue
+            prior = step * log_odds(tree, i, gamma, room)
+            if accept(prior + data.try_row(f, i, flipped, u < 0.55), rng):
+                data.keep_row(f, i, flipped)
+                z[i] ^= 1
+                ones += step
+                note_flip(tree, i, room)
+
+
+@inner
+def trade_entries(state: State, tree: Branches, data: Data, rng: Rng) -> None:
+    """Pick two features, and offer each object that has just one of them the other instead."""
+    f, flipped = state.features, state.chosen[:2]
+    if f.size[0] < 2:
+        return
+    k = pick(f.size[0], rng)
+    j = (k + 1 + pick(f.size[0] - 1, rng)) % f.size[0]
+    flipped[0], flipped[1] = k, j
+    a, b = f.z[k], f.z[j]
+    ones_a, ones_b = count(a), count(b)
+    cache_messages(tree, a, state.gamma[k], state.room)
+    cache_messages(tree, b, state.gamma[j], state.other_room)
+    for i in range(len(a)):
+        step, tied = -1 if a[i] else 1, tree.length[tree.leaf[i]] == 0.0
+        if a[i] == b[i] or ones_a + step == 0 or ones_b - step == 0 or tied:
+            continue
+        odds = log_odds(tree, i, state.gamma[k], state.room)
+        odds -= log_odds(tree, i, state.gamma[j], state.other_room)
+        if accept(step * odds + data.try_row(f, i, flipped, rng.random() < 0.5), rng):
+            data.keep_row(f, i, flipped)
+            a[i], b[i] = b[i], a[i]
+            ones_a, ones_b = ones_a + step, ones_b - step
+            note_flip(tree, i, state.room)
+            note_flip(tree, i, state.other_room)
+
+
+@inner
+def redraw_columns(state: State, tree: Branches, data: RowData, rng: Rng) -> None:
+    """Draw each whole column from its conditional, so that a clade joins or leaves at once.
+
+    This needs objects that are independent given the parameters. An empty draw is refused.
+    """
+    f, flipped = state.features, state.chosen[:1]
+    new, gain = f.z[spare(f, 1)], state.values
+    for k in shuffled(state.order[: f.size[0]], rng):
+        z, flipped[0] = f.z[k], k
+        data.gains(f, k, gain)
+        draw_given_evidence(tree, state.gamma[k], gain, new, state.room, rng)
+        if count(new) > 0:
+            for i in range(len(z)):
+                if z[i] != new[i]:
+                    data.keep_row(f, i, flipped)
+                    z[i] = new[i]

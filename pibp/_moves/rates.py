@@ -1,0 +1,49 @@
+"""The default sampler's moves on each column's gamma, and on the strength of the tree."""
+
+import math
+
+from pibp._jit import Rng, accept, inner
+from pibp._likelihoods.base import Data
+from pibp._moves.state import State
+from pibp._prior.branches import Branches, stretch
+from pibp._prior.buffet import new_dish_rate
+from pibp._prior.column import Messages, Shape, log_probability, survey
+
+
+@inner
+def log_intensity(tree: Branches, shape: Shape, gamma: float, room: Messages) -> float:
+    """The log density of features at the surveyed column and log gamma, without alpha."""
+    return log_probability(tree, shape, gamma, room) + math.log(gamma / math.expm1(gamma))
+
+
+@inner
+def walk_gamma(state: State, tree: Branches, data: Data, rng: Rng) -> None:
+    """A random-walk step on each log gamma, shorter for a column that shows more mutations."""
+    f = state.features
+    for k in range(f.size[0]):
+        shape = survey(tree, f.z[k], state.room)
+        gamma = state.gamma[k] * math.exp(2.4 * rng.standard_normal() / math.sqrt(shape.n_clades))
+        ratio = log_intensity(tree, shape, gamma, state.room)
+        if accept(ratio - log_intensity(tree, shape, state.gamma[k], state.room), rng):
+            state.gamma[k] = gamma
+
+
+@inner
+def walk_strength(state: State, tree: Branches, data: Data, rng: Rng) -> None:
+    """A random-walk step on the log odds of the tree strength, whose prior is uniform."""
+    f, old = state.features, state.strength[0]
+    scale = 3.0 * f.z.shape[1] ** (-0.5 * rng.random())  # its posterior narrows as N grows
+    new = 1.0 / (1.0 + (1.0 - old) / old * math.exp(scale * rng.standard_normal()))
+    if not 0.0 < new < 1.0:
+        return
+    ratio = math.log(new * (1.0 - new) / (old * (1.0 - old)))
+    for strength, sign in ((old, -1.0), (new, 1.0)):
+        stretch(tree, strength)
+        ratio -= sign * state.alpha[0] * new_dish_rate(0.0, tree.reach[-1])
+        for k in range(f.size[0]):
+            shape = survey(tree, f.z[k], state.room)
+            ratio += sign * log_probability(tree, shape, state.gamma[k], state.room)
+    if accept(ratio, rng):
+        state.strength[0] = new
+    else:
+        stretch(tree, old)

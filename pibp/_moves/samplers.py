@@ -1,0 +1,129 @@
+"""The samplers. Each is one sweep through some of the moves."""
+
+from typing import NamedTuple
+
+from pibp._address import by_address
+from pibp._jit import Rng, inner, inner_methods, kernel
+from pibp._jit import copy as copy_values
+from pibp._likelihoods.base import Data, Draws, RowData
+from pibp._moves.columns import (
+    birth_or_death,
+    flip_clade,
+    overlay_columns,
+    split_or_merge,
+    swap_column,
+)
+from pibp._moves.entries import flip_entries, redraw_columns, trade_entries
+from pibp._moves.paper import (
+    gibbs_alpha,
+    gibbs_entries,
+    gibbs_entries_collapsed,
+    gibbs_singletons,
+    walk_pi,
+)
+from pibp._moves.rates import walk_gamma, walk_strength
+from pibp._moves.state import State
+from pibp._prior.branches import Branches, stretch
+
+
+@inner_methods
+class Paper(NamedTuple):
+    """Section 3. With `collapsed`, the IBP's sampler, which needs no pi."""
+
+    collapsed: bool
+
+    def sweep(self, state: State, tree: Branches, data: Data, adaptation: float, rng: Rng) -> None:
+        if self.collapsed:
+            gibbs_entries_collapsed(state, tree, data, rng)
+        else:
+            gibbs_entries(state, tree, data, rng)
+            walk_pi(state, tree, data, rng)
+        gibbs_singletons(state, tree, data, rng)
+        data.walk(state.features, rng)
+
+
+@inner_methods
+class Auto(NamedTuple):
+    """The default. The number of proposals is fixed: tied to the state, it would bias it."""
+
+    rounds: int
+
+    def sweep(self, state: State, tree: Branches, data: Data, adaptation: float, rng: Rng) -> None:
+        flip_entries(state, tree, data, rng)
+        _reshape(self.rounds, state, tree, data, rng)
+        data.glide(state.features, adaptation, rng)
+
+
+@inner_methods
+class AutoByColumn(NamedTuple):
+    """The default when objects are independent given the parameters."""
+
+    rounds: int
+
+    def sweep(
+        self, state: State, tree: Branches, data: RowData, adaptation: float, rng: Rng
+    ) -> None:
+        redraw_columns(state, tree, data, rng)
+        _reshape(self.rounds, state, tree, data, rng)
+        data.glide(state.features, adaptation, rng)
+
+
+Sampler = Paper | Auto | AutoByColumn
+
+
+@inner
+def _reshape(rounds: int, state: State, tree: Branches, data: Data, rng: Rng) -> None:
+    walk_gamma(state, tree, data, rng)
+    for _ in range(rounds):
+        trade_entries(state, tree, data, rng)
+    for _ in range(rounds):
+        for _ in range(3):
+            birth_or_death(state, tree, data, rng)
+        swap_column(state, tree, data, rng)
+        flip_clade(state, tree, data, rng)
+        overlay_columns(state, tree, data, rng)
+        split_or_merge(state, tree, data, rng)
+
+
+class Plan(NamedTuple):
+    """A stretch of sweeps. They are counted from the end of warm-up, so its own are negative."""
+
+    start: int
+    stop: int
+    warmup: int
+    thin: int
+    learn_alpha: bool
+    learn_strength: bool
+
+
+@kernel
+def run(
+    sampler: Sampler, plan: Plan, state: State, tree: Branches, data: Data, out: Draws, rng: Rng
+) -> None:
+    """Sweep, and after warm-up write every `thin`-th state to `out`, whose z must start as 0."""
+    sampler, state, tree, data = (
+        by_address(sampler),
+        by_address(state),
+        by_address(tree),
+        by_address(data),
+    )
+    f, draw, row = state.features, 0, 0
+    stretch(tree, state.strength[0])
+    for sweep in range(plan.start, plan.stop):
+        adaptation = (plan.warmup + sweep + 10.0) ** -0.6 if sweep < 0 else 0.0
+        data.refresh(f)
+        sampler.sweep(state, tree, data, adaptation, rng)  # type: ignore[arg-type]
+        if plan.learn_strength:
+            walk_strength(state, tree, data, rng)
+        if plan.learn_alpha:
+            gibbs_alpha(state, tree, data, rng)
+        if sweep >= 0 and (sweep + 1) % plan.thin == 0:
+            out.size[draw] = f.size[0]
+            out.alpha[draw], out.strength[draw] = state.alpha[0], state.strength[0]
+            copy_values(f.shared, out.shared[draw])
+            for k in range(f.size[0]):
+                copy_values(f.theta[k], out.theta[row])
+                for i in range(f.z.shape[1]):
+                    out.z[row, i >> 3] |= f.z[k, i] << (i & 7)
+                row += 1
+            draw += 1
