@@ -17,11 +17,7 @@ from numba.extending import overload_method, register_jitable
 from numpy.typing import NDArray
 
 from pibp._address import Address
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Bits = NDArray[np.uint8]
-Rng = np.random.Generator
+from pibp._arrays import Bits, Rng
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Class = TypeVar("_Class", bound=type)
@@ -34,7 +30,8 @@ _METHODS: set[str] = set()
 def _fingerprint() -> str:
     """numba notices an edit to a kernel's own file, but not to the files that it calls into."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    compiled = b"".join(source for source in sources if b"from pibp._jit import" in source)
+    marks = b"@kernel", b"@inner", b"import numba", b"from numba", b"class Features"
+    compiled = b"".join(source for source in sources if any(mark in source for mark in marks))
     return hashlib.sha256(compiled).hexdigest()[:10]
 
 

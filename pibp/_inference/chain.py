@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pibp._jit import Floats, Rng
+from pibp._arrays import Floats, Rng
 from pibp._likelihoods.base import Draws, Features, Model, concatenate
 from pibp._moves.samplers import Auto, AutoByColumn, Paper, Plan, Sampler, run
 from pibp._moves.state import OutOfRoomError, State, with_room

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pibp._jit import Bits, Ints
+from pibp._arrays import Bits, Ints
 from pibp._likelihoods.base import Draws, Model, unpack
 
 MOST_BYTES = 2**23  # of columns that are compared with each other, when near matches count

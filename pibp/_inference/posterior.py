@@ -10,12 +10,12 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from pibp._arrays import Floats
 from pibp._checks import number
 from pibp._inference.chain import Target
 from pibp._inference.diagnostics import passes, summarise, worst
 from pibp._inference.merging import merged_features
 from pibp._inference.schedule import Schedule
-from pibp._jit import Floats
 from pibp._likelihoods.base import Draws, concatenate, unpack
 from pibp._likelihoods.eba import EBA
 from pibp._likelihoods.gaussian import LinearGaussian

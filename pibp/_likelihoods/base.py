@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
-from pibp._jit import Bits, Floats, Ints, Rng
+from pibp._arrays import Bits, Floats, Ints, Rng
 
 if TYPE_CHECKING:
     import xarray as xr

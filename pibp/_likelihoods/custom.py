@@ -12,8 +12,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from pibp._arrays import Bits, Floats, Ints, Rng
 from pibp._checks import whole_number
-from pibp._jit import Bits, Floats, Ints, Rng, accept, copy, inner, inner_methods
+from pibp._jit import accept, copy, inner, inner_methods
 from pibp._likelihoods.base import Draws, Features, Model
 from pibp._trees.labels import as_labels
 

@@ -10,8 +10,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.special import gammaln, xlog1py, xlogy
 
+from pibp._arrays import Bits, Floats, Ints, Rng
 from pibp._checks import Seed, generator, number
-from pibp._jit import Bits, Floats, Ints, Rng, kernel
+from pibp._jit import kernel
 from pibp._likelihoods.base import Draws, Features, Model, spread
 from pibp._likelihoods.pairs import Pairs, pairs
 from pibp._trees.labels import as_labels, some

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pibp._jit import Bits, Floats, Ints, Rng, kernel
+from pibp._arrays import Bits, Floats, Ints, Rng
+from pibp._jit import kernel
 from pibp._likelihoods.base import Draws, Features, Model, spread
 from pibp._likelihoods.residuals import Residuals, residuals, split_shared
 from pibp._trees.labels import as_labels

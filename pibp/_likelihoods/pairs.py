@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pibp._jit import Bits, Floats, Ints, Rng, accept, fill, inner, inner_methods, vector_log
+from pibp._arrays import Bits, Floats, Ints, Rng
+from pibp._jit import accept, fill, inner, inner_methods, vector_log
 from pibp._likelihoods.base import Features
 from pibp._likelihoods.weights import Trajectory, hamiltonian_step, redraw_scale, trajectory
 

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pibp._jit import Floats, Ints, Rng, copy, fill, inner, inner_methods, vector_log
+from pibp._arrays import Floats, Ints, Rng
+from pibp._jit import copy, fill, inner, inner_methods, vector_log
 from pibp._likelihoods.base import Features
 
 NOISE_PRIOR = (1.0, 0.05)  # shape and rate of the gamma prior on a precision

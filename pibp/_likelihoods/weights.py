@@ -1,14 +1,14 @@
 """Moves on all the choice model's weights at once."""
 
 import math
+import os
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pibp._jit import Floats, Rng, copy, fill, inner, vector_log
+from pibp._arrays import Floats, Rng
+from pibp._jit import copy, fill, inner, vector_log
 from pibp._likelihoods.base import Features
-
-import os
 
 LEAPS = int(os.environ.get("LEAPS", 12))
 

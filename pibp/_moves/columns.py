@@ -6,7 +6,8 @@ Each move writes its proposal in the spare rows, and `_offer` puts it to the lik
 
 import math
 
-from pibp._jit import Bits, Rng, accept, copy, count, inner, pick
+from pibp._arrays import Bits, Rng
+from pibp._jit import accept, copy, count, inner, pick
 from pibp._likelihoods.base import Data
 from pibp._moves.rates import log_intensity
 from pibp._moves.state import State, remove, spare

@@ -1,6 +1,7 @@
 """The default sampler's moves within columns."""
 
-from pibp._jit import Rng, accept, count, inner, pick
+from pibp._arrays import Rng
+from pibp._jit import accept, count, inner, pick
 from pibp._likelihoods.base import Data, RowData
 from pibp._moves.state import State, shuffled, spare
 from pibp._prior.branches import Branches

@@ -2,7 +2,8 @@
 
 import math
 
-from pibp._jit import Floats, Ints, Rng, accept, count, fill, inner
+from pibp._arrays import Floats, Ints, Rng
+from pibp._jit import accept, count, fill, inner
 from pibp._likelihoods.base import Data
 from pibp._moves.state import OutOfRoomError, State, remove, shuffled, spare
 from pibp._prior.branches import Branches

@@ -2,7 +2,8 @@
 
 import math
 
-from pibp._jit import Rng, accept, inner
+from pibp._arrays import Rng
+from pibp._jit import accept, inner
 from pibp._likelihoods.base import Data
 from pibp._moves.state import State
 from pibp._prior.branches import Branches, stretch

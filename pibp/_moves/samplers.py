@@ -3,8 +3,9 @@
 from typing import NamedTuple
 
 from pibp._address import by_address
-from pibp._jit import Rng, inner, inner_methods, kernel
+from pibp._arrays import Rng
 from pibp._jit import copy as copy_values
+from pibp._jit import inner, inner_methods, kernel
 from pibp._likelihoods.base import Data, Draws, RowData
 from pibp._moves.columns import (
     birth_or_death,

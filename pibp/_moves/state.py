@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pibp._jit import Floats, Ints, Rng, copy, inner, pick
+from pibp._arrays import Floats, Ints, Rng
+from pibp._jit import copy, inner, pick
 from pibp._likelihoods.base import Features
 from pibp._prior.column import Messages, messages
 

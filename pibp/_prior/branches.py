@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pibp._jit import Floats, Ints, inner, kernel
+from pibp._arrays import Floats, Ints
+from pibp._jit import inner, kernel
 from pibp._trees.tree import Tree
 
 

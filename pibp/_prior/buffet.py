@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from pibp._jit import Bits, Floats, Rng, inner, kernel
+from pibp._arrays import Bits, Floats, Rng
+from pibp._jit import inner, kernel
 from pibp._prior.branches import Branches, stretch
 from pibp._prior.column import NEVER, message, mutate
 

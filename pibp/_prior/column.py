@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pibp._jit import Bits, Floats, Ints, Rng, fill, inner
+from pibp._arrays import Bits, Floats, Ints, Rng
+from pibp._jit import fill, inner
 from pibp._prior.branches import Branches
 
 NEVER = -1e30  # log 0, kept finite so that a message can be taken out of a sum again

@@ -10,8 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import logsumexp
 
+from pibp._arrays import Bits, Floats, Rng
 from pibp._checks import Seed, generator, number, whole_number
-from pibp._jit import Bits, Floats, Rng, kernel
+from pibp._jit import kernel
 from pibp._prior.branches import Branches, branches
 from pibp._prior.buffet import dine, new_dish_rate
 from pibp._prior.column import (
