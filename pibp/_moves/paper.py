@@ -96,8 +96,9 @@ def gibbs_singletons(state: State, tree: Branches, data: Data, rng: Rng) -> None
         owner[k] = _only_one(f.z[k])
     branch, rate, none = -1.0, 0.0, 1.0
     for i in range(f.z.shape[1]):
-        if tree.length[tree.leaf[i]] != branch:
-            branch = tree.length[tree.leaf[i]]
+        own = _own_branch(tree, i)
+        if own != branch:
+            branch = own
             rate = state.alpha[0] * new_dish_rate(tree.reach[-1] - branch, branch)
             none = math.exp(-rate)
         old = _owned_by(i, owner[: f.size[0]], chosen, rng)
@@ -133,6 +134,15 @@ def gibbs_singletons(state: State, tree: Branches, data: Data, rng: Rng) -> None
             if owner[k] == -2:
                 remove(f, state.gamma, k)
                 owner[k] = owner[f.size[0]]
+
+
+@inner
+def _own_branch(tree: Branches, i: int) -> float:
+    """The paper's t_i: the length above leaf i alone, which one-child nodes may divide."""
+    v, branch = tree.leaf[i], 0.0
+    while v != 0 and tree.first[v] == i and tree.first[tree.end[v]] == i + 1:
+        v, branch = tree.parent[v], branch + tree.length[v]
+    return branch
 
 
 @inner
