@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from pibp._arrays import Bits, Floats, Ints, Rng
 from pibp._checks import whole_number
-from pibp._jit import accept, copy, inner, inner_methods
+from pibp._jit import accept, copy, inner, inner_methods, pick
 from pibp._likelihoods.base import Draws, Features, Model
 from pibp._trees.labels import as_labels
 
@@ -92,7 +92,8 @@ class Callback(NamedTuple):
 
     def walk(self, f: Features, rng: Rng) -> None:
         """A random-walk step on the log odds of each parameter, on a scale from 0.1 to 3."""
-        for k in range(f.size[0]):
+        for _ in range(f.size[0]):  # at random, since a feature's position tells its age
+            k = pick(f.size[0], rng)
             for j in range(f.theta.shape[1]):
                 old, step = f.theta[k, j], 3.0 * 0.03 ** (rng.random() ** 2) * rng.standard_normal()
                 new = f.theta[k, j] = old / (old + (1.0 - old) * math.exp(step))

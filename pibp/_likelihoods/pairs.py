@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pibp._arrays import Bits, Floats, Ints, Rng
-from pibp._jit import accept, fill, inner, inner_methods, vector_log
+from pibp._jit import accept, fill, inner, inner_methods, pick, vector_log
 from pibp._likelihoods.base import Features
 from pibp._likelihoods.weights import Trajectory, hamiltonian_step, redraw_scale, trajectory
 
@@ -117,8 +117,8 @@ class Pairs(NamedTuple):
             step = _step(self.precision, rng)
             if accept(step + _try_object(self, f, i, 0.0, f.shared[i] * (math.exp(step) - 1)), rng):
                 self.keep_row(f, i, self.start[:0])
-        for k in range(f.size[0]):
-            step = _step(self.precision, rng)
+        for _ in range(f.size[0]):  # at random, since a feature's position tells its age
+            k, step = pick(f.size[0], rng), _step(self.precision, rng)
             change = f.theta[k, 0] * (math.exp(step) - 1)
             fill(ahead, 0.0)
             fill(behind, 0.0)
