@@ -1,0 +1,191 @@
+"""Section 3's sampler for the choice model, in plain NumPy, to be read beside the paper.
+
+`pibp.fit(..., sampler="paper")` takes the same steps in compiled code. It shares none of this,
+and is tested and timed against it. Each step changes a `State` in place:
+
+    state = reference.State(pibp.EBA(choices), tree, seed=0)
+    for _ in range(1000):
+        reference.sweep(state)
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import digamma, gammaln, xlogy
+
+from pibp._arrays import Floats
+from pibp._checks import Seed, generator
+from pibp._likelihoods.eba import EBA
+from pibp._trees.matching import match
+from pibp._trees.tree import Tree
+
+__all__ = [
+    "State",
+    "log_likelihood",
+    "sum_product",
+    "sweep",
+    "update_alpha",
+    "update_entries",
+    "update_pi",
+    "update_singletons",
+    "update_weights",
+]
+
+
+class State:
+    """The data and a chain's unknowns. It starts with no features, and alpha at 1.
+
+    Objects are in the order of `tree.labels`. `z` is objects by features, `pi` and `weights`
+    have an entry for each feature, and `unique` is the weight of each object's unique feature.
+    """
+
+    def __init__(self, model: EBA, tree: Tree, seed: Seed = None) -> None:
+        self.tree, self.rng = match(tree, model.labels), generator(seed)
+        labels = list(self.tree.labels)
+        self.wins: Floats = model.choices.loc[labels, labels].to_numpy(float)
+        self.lapse, self.alpha = model.lapse, 1.0
+        self.z: NDArray[np.bool_] = np.zeros((len(labels), 0), bool)
+        self.pi: Floats = np.zeros(0)
+        self.weights: Floats = np.zeros(0)
+        self.unique: Floats = self.rng.exponential(size=len(labels))
+        self._branches = _own_branches(self.tree)
+
+
+def sum_product(tree: Tree, column: NDArray[np.bool_], pi: float) -> float:
+    """P(column | pi), by passing messages from the leaves to the root (section 2.2).
+
+    A 0 stays 0 along an edge of length t with probability (1 - pi)^t, and a 1 stays 1.
+    """
+    parent, length = tree._parent.tolist(), tree._length.tolist()
+    if_0, if_1 = [1.0] * len(parent), [1.0] * len(parent)  # P(leaves below | node is 0, or 1)
+    for leaf, has in zip(tree._leaves.tolist(), column.tolist(), strict=True):
+        if_0[leaf], if_1[leaf] = 1 - has, has
+    for node in range(len(parent) - 1, 0, -1):  # children come after their parents
+        quiet = (1 - float(pi)) ** length[node]
+        if_0[parent[node]] *= quiet * if_0[node] + (1 - quiet) * if_1[node]
+        if_1[parent[node]] *= if_1[node]
+    return if_0[0]
+
+
+def log_likelihood(state: State) -> float:
+    """Equations (9) and (10), less the binomial coefficients, which no step changes."""
+    advantage = (state.z * state.weights) @ ~state.z.T + state.unique[:, None]
+    chance = (1 - state.lapse) * advantage / (advantage + advantage.T) + state.lapse / 2
+    return float(np.vdot(state.wins, np.log(chance)))
+
+
+def update_entries(state: State) -> None:
+    """Section 3.1: draw each entry from equation (3), p(z_ik | rest) ∝ p(X | Z) p(z_k | pi_k).
+
+    A column's only 1 is left to `update_singletons`. Columns are visited in random order,
+    because their position tells their age.
+    """
+    fit = log_likelihood(state)
+    for k in state.rng.permutation(len(state.pi)):
+        column = state.z[:, k]
+        prior = sum_product(state.tree, column, state.pi[k])
+        for i in range(len(column)):
+            if column[i] and column.sum() == 1:
+                continue
+            column[i] = not column[i]
+            new_prior, new_fit = sum_product(state.tree, column, state.pi[k]), log_likelihood(state)
+            if new_prior > 0 and state.rng.logistic() < np.log(new_prior / prior) + new_fit - fit:
+                prior, fit = new_prior, new_fit
+            else:
+                column[i] = not column[i]
+
+
+def update_pi(state: State) -> None:
+    """Section 3.2: a Metropolis-Hastings step, equation (5), on p(pi | z_k) ∝ p(z_k | pi) / pi."""
+
+    def spread(pi: float) -> float:
+        return np.sqrt(0.06 * pi * (1 - pi) + 0.08)
+
+    def q(to: float, start: float) -> float:  # its spread depends on the start: it is not symmetric
+        return np.exp(-0.5 * ((to - start) / spread(start)) ** 2) / spread(start)
+
+    for k, (column, old) in enumerate(zip(state.z.T, state.pi, strict=True)):
+        new = state.rng.normal(old, spread(old))
+        if 0 < new < 1:
+            forth = sum_product(state.tree, column, old) / old * q(new, old)
+            back = sum_product(state.tree, column, new) / new * q(old, new)
+            if state.rng.random() * forth < back:
+                state.pi[k] = new
+
+
+def update_singletons(state: State) -> None:
+    """Sections 3.3 and 3.4: replace the features that each object has alone.
+
+    Their number n is drawn from equation (7), p(n | rest) ∝ p(X | Z) Poisson(n; rate), with the
+    rate of equation (6). Z then holds the first n of a list of candidates: the present singletons
+    in random order, and after them new ones with weights from the prior.
+    """
+    rng, total = state.rng, state.tree.total_length
+    for i, branch in enumerate(state._branches):
+        rate = state.alpha * (digamma(total + 1) - digamma(total - branch + 1))
+        alone = state.z[i] & (state.z.sum(axis=0) == 1)
+        own = rng.permutation(np.flatnonzero(alone))
+        most = max(len(own), int(rate + 4 * np.sqrt(rate) + 4))  # far into the Poisson tail
+        weights = np.append(state.weights[own], rng.exponential(size=most - len(own)))
+        pi = list(state.pi[own])
+        state.z, state.pi = state.z[:, ~alone], state.pi[~alone]
+        state.weights = state.weights[~alone]
+
+        counts, unique = np.arange(most + 1), state.unique[i]
+        score = xlogy(counts, rate) - gammaln(counts + 1)
+        for n in counts:  # to the choices, a singleton is only more unique weight
+            state.unique[i] = unique + weights[:n].sum()
+            score[n] += log_likelihood(state)
+        state.unique[i] = unique
+        n = np.argmax(score + rng.gumbel(size=most + 1))  # a draw in proportion to exp(score)
+
+        pi += [_new_pi(total - branch, branch, rng) for _ in range(n - len(own))]
+        columns = np.zeros((len(state.z), n), bool)
+        columns[i] = True
+        state.z, state.pi = np.hstack([state.z, columns]), np.append(state.pi, pi[:n])
+        state.weights = np.append(state.weights, weights[:n])
+
+
+def update_weights(state: State) -> None:
+    """Section 4: a Metropolis-Hastings step on each log-weight. The prior is Gamma(1, 1)."""
+    fit = log_likelihood(state)
+    for weights in (state.unique, state.weights):
+        for k in state.rng.permutation(len(weights)):
+            old, step = weights[k], state.rng.normal(0, 0.5)
+            weights[k] *= np.exp(step)
+            new_fit = log_likelihood(state)
+            if np.log(state.rng.random()) < (new_fit - fit) + (old - weights[k]) + step:
+                fit = new_fit
+            else:
+                weights[k] = old
+
+
+def update_alpha(state: State) -> None:
+    """Section 3.5: given K features on a tree of length T, alpha is Gamma(K + 1, H(T) + 1)."""
+    harmonic = digamma(state.tree.total_length + 1) - digamma(1)
+    state.alpha = state.rng.gamma(len(state.pi) + 1) / (harmonic + 1)
+
+
+def sweep(state: State) -> None:
+    """One iteration of the sampler: every step, once."""
+    update_entries(state)
+    update_pi(state)
+    update_singletons(state)
+    update_weights(state)
+    update_alpha(state)
+
+
+def _new_pi(others: float, branch: float, rng: np.random.Generator) -> float:
+    """Equation (8), by rejection: it is Beta(1, others + 1) times a factor that is at most 1."""
+    while True:
+        pi = rng.beta(1, others + 1)
+        if rng.random() * pi < 1 - (1 - pi) ** branch:
+            return pi
+
+
+def _own_branches(tree: Tree) -> Floats:
+    """The paper's t_i: the length of the edges that lead to leaf i and to no other."""
+    children, branches = np.bincount(tree._parent[1:]), tree._length.copy()
+    for node, parent in enumerate(tree._parent[1:], start=1):
+        if children[parent] == 1:
+            branches[node] += branches[parent]
+    return branches[tree._leaves]
