@@ -1,0 +1,139 @@
+"""One model at one number of observations: a point of Figure 4."""
+
+import time
+import warnings
+from dataclasses import dataclass
+from functools import partial
+from itertools import combinations
+from typing import Any
+
+import pandas as pd
+from tqdm import tqdm
+
+from pibp._checks import number, whole_number
+from pibp._inference.diagnostics import ConvergenceWarning
+from pibp._inference.fit import SamplerName, fit
+from pibp._inference.validation import cross_validate
+from pibp._likelihoods.eba import EBA
+from pibp.datasets import celebrity_tree
+from pibp.experiment._example import FIT, FOLDS, PAIRS, Example, stream
+from pibp.experiment._measures import EARLY, measure
+
+ALL_PAIRS = 36
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cell:
+    """The settings of one cell of the experiment. The defaults are the paper's protocol.
+
+    Parameters
+    ----------
+    leaf_length
+        Of the model's tree, or None for the plain IBP. The data always come from 0.1.
+    observations
+        Choices for each pair.
+    examples
+        How many to run, from number 0.
+    pairs
+        How many of the 36 to hold out in turn. Fewer are picked at random, alike for all models.
+    sampler, chains, warmup, draws, thin
+        As in `pibp.fit`, which learns alpha.
+    alpha, lapse, seed
+        As in `Example`. The model is given the true lapse.
+    """
+
+    leaf_length: float | None = 0.1
+    observations: int = 5
+    examples: int = 15
+    pairs: int = ALL_PAIRS
+    sampler: SamplerName = "paper"
+    chains: int = 3
+    warmup: int = 1000
+    draws: int = 200
+    thin: int = 10
+    alpha: float = 2.0
+    lapse: float = 0.01
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        # Settings name a cell's results, so 1, 1.0 and NumPy's 1 must all become the same.
+        settle = partial(object.__setattr__, self)
+        for name in "observations", "examples", "pairs", "chains", "draws", "thin":
+            settle(name, whole_number(name, getattr(self, name), 1))
+        for name in "warmup", "seed":
+            settle(name, whole_number(name, getattr(self, name), 0))
+        settle("alpha", number("alpha", self.alpha, 0, ends="()"))
+        settle("lapse", number("lapse", self.lapse, 0, 1, ends="[)"))
+        if self.leaf_length is not None:
+            or_none = ", or None for the IBP"
+            settle("leaf_length", number("leaf_length", self.leaf_length, 0, 1, otherwise=or_none))
+        if self.pairs > ALL_PAIRS:
+            raise ValueError(f"pairs must be at most {ALL_PAIRS}, not {self.pairs}.")
+        if self.sampler not in ("auto", "paper", "collapsed"):
+            raise ValueError(
+                f"sampler must be 'auto', 'paper' or 'collapsed', not {self.sampler!r}."
+            )
+        if self.sampler == "collapsed" and self.leaf_length not in (None, 1):
+            raise ValueError(
+                "sampler='collapsed' is for the plain IBP, so leaf_length must be None or 1, "
+                f"not {self.leaf_length}."
+            )
+
+    @property
+    def model(self) -> str:
+        """The model's name in tables and figures."""
+        plain = self.leaf_length is None or self.sampler == "collapsed"
+        return "IBP" if plain else f"ℓ = {self.leaf_length}"
+
+    def run(self, progress: bool = True) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """Run the cell here, on one core. Chains that have not converged show in `r_hat`.
+
+        Returns
+        -------
+        scores
+            A row for each example and held-out pair: the columns of `pibp.cross_validate`, and
+            the `true_probability`.
+        fits
+            A row for each example, from one more fit with no pair held out. docs/reproduce.md
+            explains the columns.
+        """
+        numbers = tqdm(range(self.examples), unit=" examples", leave=False, disable=not progress)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            # Compiling and importing must not count towards the first example's seconds.
+            warm = self._options() | {"warmup": 0, "draws": 8}
+            fit(EBA(Example(0).choices(1)), **warm, seed=0)
+            scores, fits = zip(*map(self._one_example, numbers), strict=True)
+        return pd.concat(scores, ignore_index=True), pd.DataFrame(fits)
+
+    def _options(self) -> dict[str, Any]:
+        tree = None if self.leaf_length is None else celebrity_tree(self.leaf_length)
+        names = "sampler", "chains", "warmup", "draws", "thin"
+        own = {name: getattr(self, name) for name in names}
+        return {"tree": tree, **own, "progress": False, "workers": 1}
+
+    def _one_example(self, index: int) -> tuple[pd.DataFrame, dict[str, Any]]:
+        example = Example(index, alpha=self.alpha, lapse=self.lapse, seed=self.seed)
+        truth, options = example.probabilities, self._options()
+        model = EBA(example.choices(self.observations), self.lapse)
+        folds, whole, picking = (
+            stream(self.seed, index, use, self.observations) for use in (FOLDS, FIT, PAIRS)
+        )
+        pairs = list(combinations(model.labels, 2))
+        hidden = [pairs[m] for m in sorted(picking.permutation(ALL_PAIRS)[: self.pairs])]
+
+        began = time.process_time()
+        scores = cross_validate(model, pairs=hidden, **options, seed=folds)
+        seconds = time.process_time() - began
+        scores["true_probability"] = [truth.at[pair] for pair in hidden]
+
+        # The same number of sweeps, but with draws kept from sweep 100, to judge early mixing.
+        extra = max(0, self.warmup - EARLY) // self.thin
+        options |= {"warmup": self.warmup - extra * self.thin, "draws": self.draws + extra}
+        measures = measure(fit(model, **options, seed=whole), self.draws, truth)
+
+        key = {"model": self.model, "observations": self.observations, "example": index}
+        return (
+            scores.assign(**key)[[*key, *scores]],
+            {**key, "true_features": len(example.weights), **measures, "seconds": seconds},
+        )

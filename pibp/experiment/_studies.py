@@ -1,0 +1,72 @@
+"""The two studies behind notebook 5, and the compact tables in which they are committed."""
+
+import json
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pibp.experiment._cell import Cell
+from pibp.experiment._grid import RECORD, home, run
+
+COUNTS = 1, 5, 10, 15, 25, 50, 100, 500, 1000
+LEAF_LENGTHS = 0.1, 0.5, 1.0, None
+DECIMALS = {"log_predictive": 4, "rms_error": 4, "ess_bulk": 0}  # and 3 for the rest
+
+
+def _paper(leaf_length: float | None, observations: int) -> Cell:
+    cell = Cell(leaf_length=leaf_length, observations=observations)
+    return replace(cell, sampler="collapsed") if leaf_length is None else cell
+
+
+def _larger(leaf_length: float | None, observations: int) -> Cell:
+    """Chains mix more slowly the more choices there are, so they run for longer."""
+    thin = 1 if observations <= 25 else 2 if observations <= 100 else 4
+    return Cell(
+        leaf_length=leaf_length,
+        observations=observations,
+        examples=100,
+        pairs=3,
+        sampler="auto",
+        chains=2,
+        warmup=100 * thin,
+        draws=500,
+        thin=thin,
+    )
+
+
+STUDIES = {
+    name: [cell(leaf_length, count) for count in COUNTS for leaf_length in LEAF_LENGTHS]
+    for name, cell in {"paper": _paper, "larger": _larger}.items()
+}
+
+
+def reproduce(name: str, cells: list[Cell], folder: Path, tables: Path, **options: Any) -> None:
+    """Run what `folder` lacks, and write the study's scores, fits and settings in `tables`."""
+    tables.mkdir(parents=True, exist_ok=True)
+    scores, fits = run(cells, folder, **options)
+    for side in "first", "second":
+        scores[side] = scores[side].str.replace(r"\B\w|\W", "", regex=True).str.upper()  # initials
+    records = [json.loads((home(cell, folder) / RECORD).read_bytes()) for cell in cells]
+    versions = sorted({json.dumps(record["versions"]) for record in records})
+    settings = [json.dumps(record["settings"]) for record in records]
+    lines = ",\n  ".join
+    texts = {
+        "scores.csv": _compact(scores),
+        "fits.csv": _compact(fits),
+        "settings.json": (
+            f'{{"versions": [\n  {lines(versions)}\n], "cells": [\n  {lines(settings)}\n]}}\n'
+        ),
+    }
+    for ending, text in texts.items():
+        draft = tables / f"{name}_{ending}.unfinished"
+        draft.write_bytes(text.encode())
+        draft.replace(draft.with_suffix(""))
+
+
+def _compact(table: pd.DataFrame) -> str:
+    """Rounded, and without the settings, which the model and the count already determine."""
+    table = table.drop(columns=list(asdict(Cell()).keys() - {"observations"}))
+    rounded = table.round(dict.fromkeys(table, 3) | DECIMALS)
+    return rounded.to_csv(index=False, float_format="%.10g", lineterminator="\n")
