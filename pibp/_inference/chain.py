@@ -17,7 +17,6 @@ from pibp._trees.tree import Tree
 
 STRETCH = 0.1  # seconds between looks at the progress bar and Ctrl-C
 MOST_DRAWS = 2**24  # bytes, about, that one stretch may set aside for its draws
-ROUNDS = [2, 1]
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,9 @@ class Target:
         """The compiled sampler."""
         if self.sampler != "auto":
             return Paper(collapsed=self.sampler == "collapsed")
-        return AutoByColumn(ROUNDS[1]) if self.model._independent_rows else Auto(ROUNDS[0])
+        if self.model._independent_rows:
+            return AutoByColumn(rounds=1)
+        return Auto(rounds=2 + min(len(self.tree) // 20, 8))
 
 
 @dataclass(frozen=True)

@@ -102,12 +102,20 @@ def make_target(
     if tree is None and strength is None:
         raise ValueError("tree_strength='learn' needs a tree, and none was given.")
     tree = Tree.star(model.labels) if tree is None else match(tree, model.labels)
-    if sampler == "collapsed" and strength != 0:
-        if tree.total_length < len(tree.labels) - 1e-9:
-            raise ValueError(
-                "sampler='collapsed' is for the plain IBP, and this tree is not a star. "
-                "Pass tree=None, or use sampler='auto' or 'paper'."
-            )
+    if sampler == "collapsed" and strength != 0 and tree.total_length < len(tree) - 1e-9:
+        raise ValueError(
+            "sampler='collapsed' is for the plain IBP, and this tree is not a star. "
+            "Pass tree=None, or use sampler='auto' or 'paper'."
+        )
+    tied = (tree._length < 1e-13)[tree._leaves] & (
+        np.bincount(tree._parent[1:])[tree._parent[tree._leaves]] > 1
+    )
+    if sampler == "paper" and strength == 1 and tied.any():
+        raise ValueError(
+            f"sampler='paper' flips one entry at a time, so it can never move "
+            f"{tree.labels[tied.argmax()]!r}, which an edge of length 0 ties to another leaf. "
+            "Use sampler='auto'."
+        )
     return Target(model, tree, sampler, fixed_alpha, strength)
 
 

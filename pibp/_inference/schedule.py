@@ -14,6 +14,7 @@ from pibp._inference.parallel import Tick
 from pibp._likelihoods.base import Draws, concatenate
 
 DRAWS = 1000  # kept per chain, when the user does not say
+STUCK = 1.2  # the R-hat beyond which chains warm up again
 BUDGET = 100e6  # the cap on a chain's sweeps is this over the model's `_cost()`
 
 Step = Callable[[Tick], tuple[Chain, Draws]]
@@ -54,12 +55,12 @@ def schedule(
 ) -> Schedule:
     """Check the user's numbers, and fill in the rest from the size of the problem."""
     cost = target.model._cost()
-    usual_thin = int(np.clip(200 / cost, 1, 5))
+    usual_thin, usual_warmup = int(np.clip(200 / cost, 1, 5)), int(np.clip(1e6 / cost, 500, 2500))
     if thin is None:
         thin = usual_thin if draws is None else 1
     planned = Schedule(
         chains=whole_number("chains", chains, 1),
-        warmup=500 * usual_thin if warmup is None else whole_number("warmup", warmup, 0),
+        warmup=usual_warmup if warmup is None else whole_number("warmup", warmup, 0),
         draws=DRAWS if draws is None else whole_number("draws", draws, 1),
         thin=whole_number("thin", thin, 1),
         cap=0,
@@ -76,20 +77,30 @@ def sample(
 ) -> tuple[list[Draws], Schedule, pd.DataFrame]:
     """Each chain's draws, the schedule that they amount to, and `judge`'s summary of them.
 
-    To go on, the first fifth of the draws joins the warm-up, every second of the rest is dropped,
-    and the chains fill up again at twice the spacing. So memory stays as it was.
+    To go on, chains double the spacing of their draws, so memory stays as it was. The first fifth
+    of the draws joins the warm-up, and every second of the rest is kept. If the chains are stuck
+    apart, none is kept, and they go through a longer warm-up first.
     """
     steps: list[Step] = [partial(_begin, target, plan, own) for own in rng.spawn(plan.chains)]
     chains, draws = map(list, zip(*run(steps, plan.sweeps), strict=True))
+    first_warmup = plan.warmup
     while True:
-        summary, dropped = judge(draws), plan.draws // 5
-        longer = replace(plan, warmup=plan.warmup + dropped * plan.thin, thin=2 * plan.thin)
+        summary = judge(draws)
+        stuck = summary["r_hat"].max() > STUCK
+        dropped, warmup = (
+            (plan.draws, max(2 * plan.draws * plan.thin, first_warmup))
+            if stuck
+            else (plan.draws // 5, 0)
+        )
+        longer = replace(
+            plan, warmup=plan.warmup + dropped * plan.thin + warmup, thin=2 * plan.thin
+        )
         if passes(summary).all() or longer.sweeps > plan.cap:
             return draws, plan, summary
         kept = [old.select(slice(dropped + 1, None, 2)) for old in draws]
         more = plan.draws - len(kept[0].size)
-        steps = [partial(advance, target, chain, 0, more, longer.thin) for chain in chains]
-        chains, draws = map(list, zip(*run(steps, more * longer.thin), strict=True))
+        steps = [partial(advance, target, chain, warmup, more, longer.thin) for chain in chains]
+        chains, draws = map(list, zip(*run(steps, warmup + more * longer.thin), strict=True))
         draws, plan = [concatenate(parts) for parts in zip(kept, draws, strict=True)], longer
 
 

@@ -105,8 +105,8 @@ class Data(Protocol):
     def walk(self, f: Features, rng: Rng) -> None:
         """Update the parameters plainly, for the paper's sampler."""
 
-    def glide(self, f: Features, adaptation: float, rng: Rng) -> None:
-        """Update the parameters as well as possible. `adaptation` is 0 after warm-up."""
+    def glide(self, f: Features, warmup: float, rng: Rng) -> None:
+        """Update the parameters as well as possible. `warmup` is the share of it to come."""
 
 
 class RowData(Data, Protocol):

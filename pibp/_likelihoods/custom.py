@@ -105,7 +105,7 @@ class Callback(NamedTuple):
                 else:
                     f.theta[k, j] = old
 
-    def glide(self, f: Features, adaptation: float, rng: Rng) -> None:
+    def glide(self, f: Features, warmup: float, rng: Rng) -> None:
         self.walk(f, rng)
 
 

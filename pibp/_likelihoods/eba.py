@@ -129,9 +129,7 @@ class EBA(Model):
             rng.standard_exponential((len(z), 1)),
             rng.standard_exponential(z.shape[1]),
         )
-        return Features(
-            np.array([len(z)]), z, weights, unique, np.array([-3.0, MODE[0], MODE[1]], float)
-        )
+        return Features(np.array([len(z)]), z, weights, unique, np.array([-3.0, 0.0]))
 
     def _cost(self) -> float:
         return 10 + 0.3 * len(self._first) + len(self.labels)
@@ -195,9 +193,6 @@ def _square(
     counts = np.zeros((len(labels), len(labels)), np.int64)
     counts[first, second], counts[second, first] = wins, losses
     return pd.DataFrame(counts, list(labels), list(labels))
-
-
-MODE = [0, 12]
 
 
 def log_binomial(wins: Any, losses: Any, chance: Any) -> Floats:

@@ -12,18 +12,17 @@ import numpy as np
 from pibp._arrays import Bits, Floats, Ints, Rng
 from pibp._jit import accept, fill, inner, inner_methods, pick, vector_log
 from pibp._likelihoods.base import Features
-from pibp._likelihoods.weights import Trajectory, hamiltonian_step, redraw_scale, trajectory
+from pibp._likelihoods.weights import (
+    ACCEPTANCE,
+    Table,
+    Trajectory,
+    hamiltonian_step,
+    redraw_scale,
+    trajectory,
+)
 
 
-class Table(NamedTuple):
-    """A list of pairs."""
-
-    first: np.ndarray
-    second: np.ndarray
-    wins: Floats  # of the first object
-    losses: Floats
-    ahead: Floats  # the first object's advantage
-    behind: Floats  # the second's
+STEP, CHILL = 0, 1  # in `Features.tuning`: the log of HMC's step, and minus the log of the heat
 
 
 @inner_methods
@@ -32,6 +31,8 @@ class Pairs(NamedTuple):
 
     lapse: float
     precision: float  # about how many times smaller than a typical weight a harmless change is
+    most_chill: float
+    heat: Floats  # one entry: the power of the likelihood, which is 1 except early in warm-up
     once: Table  # each pair
     rows: Table  # each pair both ways round, sorted so that an object's pairs are contiguous
     start: Ints  # object i's are start[i] to start[i + 1] - 1
@@ -43,7 +44,7 @@ class Pairs(NamedTuple):
     path: Trajectory
 
     def refresh(self, f: Features) -> None:
-        once = self.once
+        once, self.heat[0] = self.once, math.exp(-f.tuning[CHILL])
         for m in range(len(once.first)):
             once.ahead[m], once.behind[m] = f.shared[once.first[m]], f.shared[once.second[m]]
         for k in range(f.size[0]):
@@ -99,9 +100,7 @@ class Pairs(NamedTuple):
             k = old[n] if n < len(old) else new + n - len(old)
             weight = -f.theta[k, 0] if n < len(old) else f.theta[k, 0]
             _add_feature(once, f.z[k], weight, self.more_ahead, self.more_behind)
-        return ratio + _gain(
-            self.lapse, once, 0, len(once.first), 0.0, self.more_ahead, self.more_behind
-        )
+        return ratio + _gain(self, once, 0, len(once.first), 0.0, self.more_ahead, self.more_behind)
 
     def keep_columns(self, f: Features, old: Ints, n_new: int, rng: Rng) -> None:
         _keep_pairs(self)
@@ -124,15 +123,24 @@ class Pairs(NamedTuple):
             fill(behind, 0.0)
             _add_feature(once, f.z[k], change, ahead, behind)
             if accept(
-                step - change + _gain(self.lapse, once, 0, len(once.first), 0.0, ahead, behind), rng
+                step - change + _gain(self, once, 0, len(once.first), 0.0, ahead, behind), rng
             ):
                 f.theta[k, 0] += change
                 _keep_pairs(self)
 
-    def glide(self, f: Features, adaptation: float, rng: Rng) -> None:
-        once = self.once
-        hamiltonian_step(self.lapse, once, self.path, f, adaptation, rng)
+    def glide(self, f: Features, warmup: float, rng: Rng) -> None:
+        """The plain walk, Hamiltonian Monte Carlo, and a new scale.
+
+        Warm-up tunes the step. It also starts with the likelihood weakened to a few choices a
+        pair, and restores it slowly, so that heavy features are found before fine detail is fitted.
+        """
+        self.walk(f, rng)
+        step = math.exp(f.tuning[STEP]) * (0.2 + 1.3 * rng.random())
+        chance = hamiltonian_step(self.lapse, self.heat[0], self.once, self.path, f, step, rng)
         redraw_scale(f, rng)
+        if warmup > 0:
+            f.tuning[STEP] += (0.02 + 0.3 * warmup) * (chance - ACCEPTANCE)
+        f.tuning[CHILL] = max(0.0, warmup - 0.25) / 0.75 * self.most_chill
 
 
 def pairs(
@@ -147,6 +155,8 @@ def pairs(
     return Pairs(
         lapse=float(lapse),
         precision=1.0 + math.sqrt(counts.sum() / n_objects) / 4,
+        most_chill=math.log(max(1.0, counts.sum() / max(n, 1) / 3)),
+        heat=np.ones(1),
         once=Table(*objects, *counts, *np.zeros((2, n))),
         rows=Table(*both_ways, *np.zeros((2, 2 * n))),
         start=np.searchsorted(objects.ravel()[order], np.arange(n_objects + 1)),
@@ -161,7 +171,7 @@ def pairs(
 
 @inner
 def _gain(
-    lapse: float,
+    data: Pairs,
     table: Table,
     low: int,
     high: int,
@@ -175,7 +185,7 @@ def _gain(
     """
     wins, losses = table.wins[low:high], table.losses[low:high]
     ahead, behind = table.ahead[low:high], table.behind[low:high]
-    gain, half = 0.0, 0.5 * lapse
+    gain, half = 0.0, 0.5 * data.lapse
     for m in range(len(wins)):
         a, b = ahead[m], behind[m]
         new_a, new_b = a + more_ahead[m] + offset, b + more_behind[m]
@@ -183,7 +193,7 @@ def _gain(
         scale = (a + b) / ((new_a + new_b) * (a + lapsed) * (b - lapsed))
         gain += wins[m] * vector_log(abs(scale * (new_a + new_lapsed) * (b - lapsed)))
         gain += losses[m] * vector_log(abs(scale * (new_b - new_lapsed) * (a + lapsed)))
-    return gain
+    return gain * data.heat[0]
 
 
 @inner
@@ -193,7 +203,7 @@ def _try_object(data: Pairs, f: Features, i: int, gained: float, shift: float) -
         return -math.inf
     data.shift[i], data.more_ahead[0], common = shift, gained + shift, data.more_behind
     low, high = data.start[i], data.start[i + 1]
-    return _gain(data.lapse, data.rows, low, high, gained + shift, common, common) - shift
+    return _gain(data, data.rows, low, high, gained + shift, common, common) - shift
 
 
 @inner

@@ -107,7 +107,7 @@ class Residuals(NamedTuple):
                 loading_squares += f.theta[k, j] ** 2
         f.shared[-1] = _precision(LOADING_PRIOR, float(size * width), loading_squares, rng)
 
-    def glide(self, f: Features, adaptation: float, rng: Rng) -> None:
+    def glide(self, f: Features, warmup: float, rng: Rng) -> None:
         self.walk(f, rng)
 
 

@@ -1,8 +1,7 @@
 """Moves on all the choice model's weights at once."""
 
 import math
-import os
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,21 +9,38 @@ from pibp._arrays import Floats, Rng
 from pibp._jit import copy, fill, inner, vector_log
 from pibp._likelihoods.base import Features
 
-LEAPS = int(os.environ.get("LEAPS", 12))
+LEAPS = 20
+ACCEPTANCE = 0.7  # that warm-up aims for
+
+
+class Table(NamedTuple):
+    """A list of pairs."""
+
+    first: np.ndarray
+    second: np.ndarray
+    wins: Floats  # of the first object
+    losses: Floats
+    ahead: Floats  # the first object's advantage
+    behind: Floats  # the second's
 
 
 class Trajectory(NamedTuple):
     """Room for Hamiltonian Monte Carlo. Unique weights come first, then the features'."""
 
+    root: Floats
+    weight: Floats
+    momentum: Floats
+    slope: Floats  # of the log-likelihood, by weight
     sign: Floats  # by feature and pair: 1 if only the first object has it, -1 if only the second
-    pair: Floats  # two rows of a number for each pair
-    point: Floats  # rows: position, weight, momentum and force
+    lead: Floats  # by pair
+    total: Floats
 
 
 def trajectory(n_pairs: int, n_objects: int, capacity: int) -> Trajectory:
     """Empty room."""
-    shapes = (capacity, n_pairs), (2, n_pairs), (4, n_objects + capacity)
-    return Trajectory(*map(np.zeros, shapes))
+    return Trajectory(
+        *np.zeros((4, n_objects + capacity)), np.zeros((capacity, n_pairs)), *np.zeros((2, n_pairs))
+    )
 
 
 @inner
@@ -44,92 +60,59 @@ def redraw_scale(f: Features, rng: Rng) -> None:
 
 @inner
 def hamiltonian_step(
-    lapse: float,
-    table: Any,
-    path: Trajectory,
-    f: Features,
-    adaptation: float,
-    rng: Rng,
-) -> None:
-    """Hamiltonian Monte Carlo."""
-    n_objects, size, n_pairs = len(f.shared), f.size[0], len(table.first)
-    n = n_objects + size
-    x, weight, momentum, force = (
-        path.point[0, :n],
-        path.point[1, :n],
-        path.point[2, :n],
-        path.point[3, :n],
-    )
-    for k in range(size):
-        z, sign = f.z[k], path.sign[k]
-        for m in range(n_pairs):
-            sign[m] = float(z[table.first[m]]) - float(z[table.second[m]])
-        weight[n_objects + k] = f.theta[k, 0]
+    lapse: float, heat: float, table: Table, path: Trajectory, f: Features, step: float, rng: Rng
+) -> float:
+    """Hamiltonian Monte Carlo on the weights' square roots. Returns its chance of acceptance.
+
+    The data pin a large weight's logarithm far more tightly than a small one's. The roots are on
+    one scale, so one step size suits them all. A root's prior density is |x| exp(-x^2). Leaps
+    round off its pole at 0, which costs some acceptance and no exactness.
+    """
+    n_objects, size = len(f.shared), f.size[0]
+    n, first, second = n_objects + size, table.first, table.second
+    root, weight, momentum, slope = path.root[:n], path.weight, path.momentum, path.slope
     copy(f.shared, weight)
-    mode = f.tuning[1]
-    energy = 0.0
+    for k in range(size):
+        weight[n_objects + k], z, sign = f.theta[k, 0], f.z[k], path.sign[k]
+        for m in range(len(first)):
+            sign[m] = float(z[first[m]]) - float(z[second[m]])
+    ratio = 0.0
     for j in range(n):
-        x[j] = (
-            math.log(weight[j]) if mode == 0 else (math.sqrt(weight[j]) if mode == 1 else weight[j])
-        )
-        momentum[j] = rng.standard_normal()
-        energy += 0.5 * momentum[j] ** 2
-    step = math.exp(f.tuning[0]) * (0.2 + 1.3 * rng.random())
-    leaps = int(f.tuning[2])
-    for leap in range(leaps + 1):
-        end = leap == 0 or leap == leaps
-        score = _gradient(lapse, table, path, n_objects, size, end)
-        kick = 0.5 * step if end else step
+        root[j], momentum[j] = math.sqrt(weight[j]), rng.standard_normal()
+        ratio += 0.5 * momentum[j] ** 2
+    for leap in range(LEAPS + 1):
+        end = leap == 0 or leap == LEAPS
+        density = heat * gradient(lapse, table, path, n_objects, size, end)
+        for j in range(n if end else 0):
+            density += 0.5 * vector_log(weight[j]) - weight[j]
+        ratio += -density if leap == 0 else density if end else 0.0
+        kick, drift = 0.5 * step if end else step, 0.0 if leap == LEAPS else step
         for j in range(n):
-            if mode == 0:
-                momentum[j] += kick * ((force[j] - 1.0) * weight[j] + 1.0)
-            elif mode == 1:
-                momentum[j] += kick * (
-                    (force[j] - 1.0) * 2 * x[j] + x[j] / (weight[j] + 4 * step * step)
-                )
-            else:
-                momentum[j] += kick * (force[j] - 1.0)
-        if end:
-            for j in range(n):
-                score += (
-                    x[j] if mode == 0 else (math.log(abs(x[j])) if mode == 1 else 0.0)
-                ) - weight[j]
-            energy += -score if leap == 0 else score
-        if leap < leaps:
-            for j in range(n):
-                x[j] += step * momentum[j]
-                weight[j] = (
-                    math.exp(x[j]) if mode == 0 else (x[j] * x[j] if mode == 1 else abs(x[j]))
-                )
-                if mode == 2 and x[j] < 0:
-                    x[j], momentum[j] = -x[j], -momentum[j]
+            force = 2.0 * (heat * slope[j] - 1.0) + 1.0 / (weight[j] + 4.0 * step * step)
+            momentum[j] += kick * force * root[j]
+            root[j] += drift * momentum[j]
+            weight[j] = root[j] ** 2
     for j in range(n):
-        energy -= 0.5 * momentum[j] ** 2
-    chance = math.exp(min(energy, 0.0)) if math.isfinite(energy) else 0.0
-    f.tuning[0] += adaptation * (chance - 0.7)
+        ratio -= 0.5 * momentum[j] ** 2
+    chance = math.exp(min(ratio, 0.0)) if math.isfinite(ratio) else 0.0
     if rng.random() < chance:
         copy(weight[:n_objects], f.shared)
         for k in range(size):
             f.theta[k, 0] = weight[n_objects + k]
+    return chance
 
 
 @inner
-def _gradient(
-    lapse: float,
-    table: Any,
-    path: Trajectory,
-    n_objects: int,
-    size: int,
-    with_score: bool,
+def gradient(
+    lapse: float, table: Table, path: Trajectory, n_objects: int, size: int, with_score: bool
 ) -> float:
-    """Put the log-likelihood's derivative by each weight in the trajectory's row of forces.
+    """Fill in `path.slope` at `path.weight`, and return the log-likelihood if `with_score`.
 
     With `lead` the difference of two objects' advantages and `total` their sum, equation (9)
     is 1/2 + lead / (2 total), and both are linear in the weights.
     """
-    n = len(table.first)
     first, second, won, lost = table.first, table.second, table.wins, table.losses
-    weight, force, lead, total = path.point[1], path.point[3], path.pair[0], path.pair[1]
+    n, weight, force, lead, total = len(first), path.weight, path.slope, path.lead, path.total
     for m in range(n):
         a, b = weight[first[m]], weight[second[m]]
         lead[m], total[m] = a - b, a + b

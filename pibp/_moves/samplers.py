@@ -33,7 +33,7 @@ class Paper(NamedTuple):
 
     collapsed: bool
 
-    def sweep(self, state: State, tree: Branches, data: Data, adaptation: float, rng: Rng) -> None:
+    def sweep(self, state: State, tree: Branches, data: Data, warmup: float, rng: Rng) -> None:
         if self.collapsed:
             gibbs_entries_collapsed(state, tree, data, rng)
         else:
@@ -49,10 +49,10 @@ class Auto(NamedTuple):
 
     rounds: int
 
-    def sweep(self, state: State, tree: Branches, data: Data, adaptation: float, rng: Rng) -> None:
+    def sweep(self, state: State, tree: Branches, data: Data, warmup: float, rng: Rng) -> None:
         flip_entries(state, tree, data, rng)
         _reshape(self.rounds, state, tree, data, rng)
-        data.glide(state.features, adaptation, rng)
+        data.glide(state.features, warmup, rng)
 
 
 @inner_methods
@@ -61,12 +61,10 @@ class AutoByColumn(NamedTuple):
 
     rounds: int
 
-    def sweep(
-        self, state: State, tree: Branches, data: RowData, adaptation: float, rng: Rng
-    ) -> None:
+    def sweep(self, state: State, tree: Branches, data: RowData, warmup: float, rng: Rng) -> None:
         redraw_columns(state, tree, data, rng)
         _reshape(self.rounds, state, tree, data, rng)
-        data.glide(state.features, adaptation, rng)
+        data.glide(state.features, warmup, rng)
 
 
 Sampler = Paper | Auto | AutoByColumn
@@ -111,9 +109,9 @@ def run(
     f, draw, row = state.features, 0, 0
     stretch(tree, state.strength[0])
     for sweep in range(plan.start, plan.stop):
-        adaptation = (plan.warmup + sweep + 10.0) ** -0.6 if sweep < 0 else 0.0
+        warmup = (-sweep - 0.9) / plan.warmup if sweep < 0 else 0.0
         data.refresh(f)
-        sampler.sweep(state, tree, data, adaptation, rng)  # type: ignore[arg-type]
+        sampler.sweep(state, tree, data, warmup, rng)  # type: ignore[arg-type]
         if plan.learn_strength:
             walk_strength(state, tree, data, rng)
         if plan.learn_alpha:
