@@ -19,7 +19,7 @@ lint: $(READY)
 	"$(BIN)/mypy"
 
 unit: $(READY)
-	"$(BIN)/pytest" -q -n auto tests
+	"$(BIN)/pytest" -q -n auto --dist loadgroup tests
 
 # The cells of a notebook share a kernel, hence loadfile. A machine without Qt may pass too.
 nbval: $(READY)

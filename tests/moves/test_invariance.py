@@ -1,0 +1,153 @@
+"""Every move, on its own, leaves the posterior as it is.
+
+A state and its data are drawn together, so the state is an exact draw from their posterior. It
+must still be one after the move, and then no statistic of the two can have drifted.
+"""
+
+import dataclasses
+import importlib
+import inspect
+import pkgutil
+from functools import cache
+
+import numpy as np
+import pytest
+from driver import KINDS, SPARE, case, compiled_for, each, warmed_up
+from joint import AWKWARD, Choices, Presences, Traits, beyond_chance, drift
+
+import pibp
+import pibp._moves
+from pibp._address import by_address
+from pibp._jit import inner, kernel
+from pibp._moves import columns, entries, paper, rates
+from pibp._prior.branches import stretch
+
+
+@inner
+def walk(state, tree, data, rng):
+    data.walk(state.features, rng)
+    data.refresh(state.features)  # these two end a sweep, and may leave caches stale
+
+
+@inner
+def glide(state, tree, data, rng):
+    data.glide(state.features, 0.0, rng)
+    data.refresh(state.features)
+
+
+STAR = pibp.Tree.from_newick("((a:.2):.8, b:1, c:1, d:1, e:1);")
+USUAL = {"tree": AWKWARD, "alpha": 1.7, "strength": 1.0}
+
+# Each move, how often it is repeated, and where its test departs from USUAL.
+MOVES = {
+    paper.gibbs_entries: (3, {}),
+    paper.gibbs_entries_collapsed: (3, {"tree": STAR}),
+    paper.walk_pi: (10, {}),
+    paper.gibbs_singletons: (3, {}),
+    paper.gibbs_alpha: (1, {"alpha": None}),
+    entries.flip_entries: (3, {}),
+    entries.trade_entries: (10, {}),
+    entries.redraw_columns: (3, {}),
+    columns.birth_or_death: (30, {}),
+    columns.swap_column: (30, {}),
+    columns.flip_clade: (30, {}),
+    columns.overlay_columns: (30, {}),
+    columns.split_or_merge: (30, {}),
+    rates.walk_gamma: (10, {}),
+    rates.walk_strength: (10, {"strength": None}),
+    walk: (5, {}),
+    glide: (5, {}),
+}
+REPLICATES = {Choices: 5000, Traits: 5000, Presences: 800}  # the last is scored in Python
+
+
+def moves_for(kind):
+    """A move that asks for `RowData` suits only a likelihood with independent rows."""
+    return [move for move in MOVES if kind is Traits or "RowData" not in str(move.__annotations__)]
+
+
+@cache
+def dispatcher(kind):
+    """One kernel that can run any move, since each further kernel takes seconds to compile."""
+    moves = moves_for(kind)
+    lines = [
+        "def repeat(name, times, state, tree, data, rng):",
+        "    state, tree, data = by_address(state), by_address(tree), by_address(data)",
+        "    stretch(tree, state.strength[0])",
+        "    data.refresh(state.features)",
+        "    for _ in range(times):",
+        *(f"        if name == {n}: move{n}(state, tree, data, rng)" for n in range(len(moves))),
+    ]
+    names = {f"move{n}": move for n, move in enumerate(moves)}
+    names |= {"by_address": by_address, "stretch": stretch, "__name__": __name__}
+    exec("\n".join(lines), names)
+    return kernel(names["repeat"])
+
+
+@cache
+def exact_draws(kind, tree, alpha, strength):
+    joint, rng = kind(tree, alpha, strength), np.random.default_rng(0)
+    states = joint.draw(REPLICATES[kind], rng, SPARE)
+    x = joint.observe(states, rng)
+    return joint, states, x, warmed_up(joint, x[0], rng), joint.statistics(states, x)
+
+
+def before_and_after(kind, move, mislead=lambda states, x: (states, x)):
+    """The statistics around a move. `mislead` may change what the move is told."""
+    times, settings = MOVES[move]
+    joint, states, x, tuning, before = exact_draws(kind, **USUAL | settings)
+    repeat, name, rng = dispatcher(kind), moves_for(kind).index(move), np.random.default_rng(1)
+    told, told_x = mislead(states, x)
+    moved = each(lambda *args: repeat(name, times, *args, rng), joint, told, told_x, tuning)
+    if told is not states:
+        moved.alpha, moved.strength = states.alpha, states.strength
+    if move is paper.gibbs_entries_collapsed:
+        moved.gamma = None
+    after = joint.statistics(moved, x)
+    return before[after.columns], after
+
+
+@pytest.mark.parametrize(
+    ("kind", "move"),
+    [case(kind, move, name=move.__name__) for kind in KINDS for move in moves_for(kind)],
+)
+def test_a_move_changes_the_state_but_not_its_distribution(kind, move):
+    before, after = before_and_after(kind, move)
+    assert not beyond_chance(drift(before, after))
+    assert ((after - before).abs() > 1e-9).any(axis=1).mean() > 0.15
+
+
+def test_no_move_is_left_untested():
+    modules = pkgutil.iter_modules(pibp._moves.__path__, "pibp._moves.")
+    found = {
+        function
+        for module in modules
+        for name, function in inspect.getmembers(importlib.import_module(module.name))
+        if inspect.isfunction(function) and not name.startswith("_")
+        if {"state", "rng"} <= set(inspect.signature(function).parameters)
+        if name != "run"
+    }
+    assert found == set(MOVES) - {walk, glide}
+
+
+@compiled_for(Choices)
+@pytest.mark.parametrize("move", [columns.birth_or_death, columns.split_or_merge])
+def test_a_ratio_that_is_a_fifth_too_large_is_caught(move):
+    def mislead(states, x):
+        return dataclasses.replace(states, alpha=1.2 * states.alpha), x
+
+    assert "features" in beyond_chance(drift(*before_and_after(Choices, move, mislead)))
+
+
+@compiled_for(Choices)
+def test_a_move_on_slightly_wrong_edge_lengths_is_caught():
+    def mislead(states, x):
+        return dataclasses.replace(states, strength=0.95 * states.strength), x
+
+    assert beyond_chance(drift(*before_and_after(Choices, entries.flip_entries, mislead)))
+
+
+@pytest.mark.parametrize(("kind", "move"), [case(kind, walk, name="walk") for kind in KINDS])
+def test_a_move_that_reads_the_wrong_data_is_caught(kind, move):
+    before, after = before_and_after(kind, move, lambda states, x: (states, x[::-1]))
+    assert "misfit" in beyond_chance(drift(before, after))

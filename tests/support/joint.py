@@ -1,0 +1,312 @@
+"""Exact draws of states and data from the model, in NumPy that shares nothing with the samplers.
+
+Arrays have a leading axis of independent replicates, and features are padded with zeros.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+import pibp
+from pibp._likelihoods.base import unpack
+from pibp._likelihoods.custom import Custom
+from pibp._likelihoods.pairs import pairs
+from pibp._likelihoods.residuals import residuals
+
+# A polytomy, one-child nodes above a leaf and above a clade, and edges of length 0 and nearly 0.
+AWKWARD = pibp.Tree.from_newick(
+    "(((a:.2):.4, (b:0, c:0):.6, ((d:1e-6, e:1e-6):.399999):.2):.4, ((f:.7, g:.7):0):.3);"
+)
+FOUR = pibp.Tree.from_newick("(((a:.2, b:.2):.4, (c:.3):.3):.4, d:1);")
+LIMIT = 5  # standard errors. Chance goes further about once in a million comparisons.
+
+
+@dataclass
+class States:
+    size: np.ndarray
+    z: np.ndarray  # replicates by features by objects
+    gamma: np.ndarray | None  # None where it is integrated out, or was not kept
+    theta: np.ndarray
+    shared: np.ndarray
+    alpha: np.ndarray
+    strength: np.ndarray
+
+    @classmethod
+    def of(cls, draws, n_objects):
+        """A chain's stored draws."""
+        used = np.arange(draws.size.max()) < draws.size[:, None]
+        z, theta = (np.zeros((*used.shape, width)) for width in (n_objects, draws.theta.shape[1]))
+        z[used], theta[used] = unpack(draws.z, n_objects), draws.theta
+        return cls(draws.size, z, None, theta, draws.shared, draws.alpha, draws.strength)
+
+    @property
+    def used(self):
+        return np.arange(self.z.shape[1]) < self.size[:, None]
+
+
+def draw_columns(tree, alpha, strength, rng, spare):
+    """The prior's columns, sorted by the first edge, in preorder, on which each has a mutation.
+
+    Features arise at the rate alpha / pi. For an edge of length t that follows edges of length S,
+    that makes alpha (1 - pi)^S (1 - (1 - pi)^t) / pi, which thins a uniform process.
+    """
+    n_nodes, is_leaf = len(tree._parent), np.isin(np.arange(len(tree._parent)), tree._leaves)
+    length = np.outer(strength, tree._length) + np.outer(1 - strength, is_leaf)
+    before = np.cumsum(length, axis=1) - length
+    offered = rng.poisson(alpha[:, None], length.shape).ravel()
+    replicate, edge = np.divmod(np.repeat(np.arange(length.size), offered), n_nodes)
+    pi = rng.random(len(edge))
+    chance = (1 - pi) ** before[replicate, edge] * (1 - (1 - pi) ** length[replicate, edge]) / pi
+    kept = rng.random(len(pi)) < chance
+    replicate, edge, pi = replicate[kept], edge[kept, None], pi[kept, None]
+    mutates = rng.random((len(pi), n_nodes)) > (1 - pi) ** length[replicate]
+    has = (np.arange(n_nodes) == edge) | ((np.arange(n_nodes) > edge) & mutates)
+    for node in range(1, n_nodes):
+        has[:, node] |= has[:, tree._parent[node]]
+
+    size = np.bincount(replicate, minlength=len(alpha))
+    used = np.arange(size.max() + spare) < size[:, None]
+    z, gamma = np.zeros((*used.shape, len(tree)), np.uint8), np.zeros(used.shape)
+    shuffled = np.lexsort([rng.random(len(pi)), replicate])
+    z[used], gamma[used] = has[shuffled][:, tree._leaves], -np.log1p(-pi[shuffled, 0])
+    return size, z, gamma
+
+
+class Joint:
+    """A likelihood with the prior on a tree. An alpha or a strength of None has its own prior."""
+
+    def __init__(self, tree, alpha=None, strength=1.0):
+        self.tree, self.alpha, self.strength, self.n = tree, alpha, strength, len(tree)
+
+    def draw(self, replicates, rng, spare=0):
+        alpha, strength = rng.exponential(size=replicates), rng.random(replicates)
+        alpha = alpha if self.alpha is None else np.full(replicates, float(self.alpha))
+        strength = strength if self.strength is None else np.full(replicates, float(self.strength))
+        size, z, gamma = draw_columns(self.tree, alpha, strength, rng, spare)
+        return States(size, z, gamma, *self.parameters(gamma.shape, rng), alpha, strength)
+
+    def condition(self, states, x, rng):
+        """Log importance weights that turn draws from the prior into the posterior given `x`."""
+        return self.log_likelihood(states, x)
+
+    def statistics(self, states, x):
+        """A row for each replicate. Some depend on the state alone, and some on the data too."""
+        used = states.used
+        z = states.z * used[..., None].astype(float)
+        ones, breaks = z.sum(axis=2), np.abs(np.diff(z, axis=2)).sum(axis=2)
+        code = z @ 2.0 ** np.arange(self.n)
+        twins = ((code[:, :, None] == code[:, None]) & used[:, None]).sum(axis=2) - 1
+        by_feature = {"features": 1, "ones": ones, "singletons": ones == 1, "breaks": breaks}
+        by_feature |= {"full": ones == self.n, "twins": twins > 0}
+        by_feature |= {f"has {label}": z[..., i] for i, label in enumerate(self.tree.labels)}
+        size = np.log1p(np.abs(states.theta)).mean(axis=2)
+        by_feature |= {"theta": size, "theta²": size**2, "theta × ones": size * ones}
+        by_feature |= {"theta × twins": size * (twins > 0)}
+        if states.gamma is not None:
+            pi = -np.expm1(-np.where(used, states.gamma, 1))
+            by_feature |= {"pi": pi, "log pi": np.log(pi), "pi (1 - pi)": pi * (1 - pi)}
+            by_feature |= {"pi × ones": pi * (ones - self.n / 2), "pi × alone": pi * (ones == 1)}
+        table = {name: (value * used).sum(axis=1) for name, value in by_feature.items()}
+        table["no features"] = states.size == 0
+        table["log alpha"] = np.log(states.alpha)
+        table["features - 2 alpha"] = states.size - 2 * states.alpha
+        table["strength"], table["strength²"] = states.strength, (states.strength - 0.5) ** 2
+        table["strength × breaks"] = (states.strength - 0.5) * (table["breaks"] - 2 * states.size)
+        table["log-likelihood"] = self.log_likelihood(states, x)
+        return pd.DataFrame(table | self.own_statistics(states, x), dtype=float)
+
+
+class Choices(Joint):
+    """Pairs have unequal totals, and some have none."""
+
+    lapse = 0.05
+
+    def __init__(self, tree, alpha=None, strength=1.0, observations=(6, 2, 0, 12, 4)):
+        super().__init__(tree, alpha, strength)
+        first, second = np.triu_indices(self.n, 1)
+        totals = np.resize(observations, len(first))
+        self.first, self.second, self.totals = (x[totals > 0] for x in (first, second, totals))
+
+    def parameters(self, shape, rng):
+        return rng.exponential(size=(*shape, 1)), rng.exponential(size=(shape[0], self.n))
+
+    def chances(self, states):
+        weights = states.theta[..., 0] * states.used
+        a, b = states.z[..., self.first], states.z[..., self.second]
+        ahead = np.einsum("rk,rkm->rm", weights, a > b) + states.shared[:, self.first]
+        behind = np.einsum("rk,rkm->rm", weights, b > a) + states.shared[:, self.second]
+        return (1 - self.lapse) * ahead / (ahead + behind) + self.lapse / 2
+
+    def observe(self, states, rng):
+        return rng.binomial(self.totals, self.chances(states))
+
+    def log_likelihood(self, states, x):
+        chances = self.chances(states)
+        return (x * np.log(chances) + (self.totals - x) * np.log1p(-chances)).sum(axis=1)
+
+    def own_statistics(self, states, x):
+        chances, owned = self.chances(states), (states.z * states.used[..., None]).sum(axis=1)
+        return {
+            "unique": states.shared.sum(axis=1),
+            "log unique": np.log(states.shared).sum(axis=1),
+            "unique × owned": ((states.shared - 1) * owned).sum(axis=1),
+            "first chance": chances[:, 0],
+            "last chance": chances[:, -1],
+            "misfit": ((chances - x / self.totals) ** 2).sum(axis=1),
+        }
+
+    def model(self, x):
+        counts = np.zeros((self.n, self.n), int)
+        counts[self.first, self.second], counts[self.second, self.first] = x, self.totals - x
+        return pibp.EBA(pd.DataFrame(counts, self.tree.labels, self.tree.labels), self.lapse)
+
+    def data(self, x, capacity):
+        wins = np.stack([x, self.totals - x])
+        return pairs(self.first, self.second, wins, self.lapse, self.n, capacity)
+
+
+class Traits(Joint):
+    """Two traits on the scale of the priors. There is a gap, and the first object is unmeasured."""
+
+    def __init__(self, tree, alpha=None, strength=1.0):
+        super().__init__(tree, alpha, strength)
+        self.seen = np.ones((self.n, 2), bool)
+        self.seen[0] = self.seen[-1, 1] = False
+
+    def parameters(self, shape, rng):
+        baseline, noise = rng.normal(size=(shape[0], 2)), rng.gamma(1, 1 / 0.05, (shape[0], 2))
+        precision = rng.gamma(2, 1, (shape[0], 1))
+        loadings = rng.normal(size=(*shape, 2)) / np.sqrt(precision[..., None])
+        return loadings, np.hstack([baseline, noise, precision])
+
+    def fitted(self, states):
+        loadings = states.theta * states.used[..., None]
+        return states.z.transpose(0, 2, 1) @ loadings + states.shared[:, None, :2]
+
+    def observe(self, states, rng):
+        fitted = self.fitted(states)
+        return np.where(self.seen, rng.normal(fitted, states.shared[:, None, 2:4] ** -0.5), np.nan)
+
+    def log_likelihood(self, states, x):
+        noise = states.shared[:, None, 2:4]
+        return np.nansum(np.log(noise) - noise * (x - self.fitted(states)) ** 2, axis=(1, 2)) / 2
+
+    def condition(self, states, x, rng):
+        """Prior draws seldom fit, so shift the coefficients to their conditional by kriging."""
+        miss, log_weight = x - self.observe(states, rng), 0.0
+        for j, seen in enumerate(self.seen.T):
+            z = states.z[..., seen] * states.used[..., None].astype(float)
+            loading, noise = 1 / states.shared[:, -1, None, None], 1 / states.shared[:, 2 + j]
+            covariance = 1 + loading * z.transpose(0, 2, 1) @ z
+            inverse = np.linalg.inv(covariance + np.multiply.outer(noise, np.eye(seen.sum())))
+            pull = inverse @ miss[:, seen, j, None]
+            states.shared[:, j] += pull.sum(axis=(1, 2))
+            states.theta[..., j] += (loading * z @ pull)[..., 0]
+            log_weight += (np.linalg.slogdet(inverse)[1] - inverse @ x[seen, j] @ x[seen, j]) / 2
+        return log_weight
+
+    def own_statistics(self, states, x):
+        fitted, logs = np.arcsinh(self.fitted(states)), np.log(states.shared[:, 2:])
+        loadings = (states.theta**2).sum(axis=2) * states.used * states.shared[:, -1:]
+        return {
+            "baseline": states.shared[:, 0],
+            "baseline²": (states.shared[:, :2] ** 2).sum(axis=1),
+            "log noise": logs[:, 0],
+            "log noise with a gap": logs[:, 1],
+            "log loading precision": logs[:, 2],
+            "standard loadings": loadings.sum(axis=1) - 2 * states.size,
+            "unmeasured": fitted[:, 0, 0],
+            "gap": fitted[:, -1, 1],
+            "misfit": np.nansum(np.abs(np.arcsinh(x) - fitted), axis=(1, 2)),
+        }
+
+    def model(self, x):
+        model = pibp.LinearGaussian(pd.DataFrame(x, self.tree.labels, ["u", "v"]))
+        model._centre, model._scale = np.zeros(2), np.ones(2)
+        return model
+
+    def data(self, x, capacity):
+        return residuals(x, capacity)
+
+
+class NoisyOr(pibp.Likelihood):
+    """Each of an object's features shows each trait with its own chance, and so does a leak."""
+
+    leak = 0.1
+
+    def __init__(self, labels, present):
+        self.labels, self.present, self.n_parameters = labels, present, present.shape[1]
+
+    def log_likelihood(self, z, parameters):
+        absent = (1 - self.leak) * np.exp(z @ np.log1p(-parameters))
+        return np.log(np.abs(self.present - absent)).sum()
+
+
+class Presences(Joint):
+    """`NoisyOr` with two traits."""
+
+    def parameters(self, shape, rng):
+        return rng.random((*shape, 2)), np.zeros((shape[0], 1))
+
+    def chances(self, states):
+        acts = (states.z * states.used[..., None])[..., None]
+        return 1 - (1 - NoisyOr.leak) * (1 - acts * states.theta[:, :, None]).prod(axis=1)
+
+    def observe(self, states, rng):
+        return rng.binomial(1, self.chances(states))
+
+    def log_likelihood(self, states, x):
+        chances = self.chances(states)
+        return np.log(np.where(x, chances, 1 - chances)).sum(axis=(1, 2))
+
+    def own_statistics(self, states, x):
+        return {"misfit": ((self.chances(states) - x) ** 2).sum(axis=(1, 2))}
+
+    def model(self, x):
+        return Custom(NoisyOr(self.tree.labels, x))
+
+    def data(self, x, capacity):
+        return self.model(x)._data(self.tree.labels, capacity)
+
+
+def drift(before, after):
+    """For each statistic of paired replicates, the mean change in standard errors."""
+    change = after - before
+    assert np.isfinite(change).all(axis=None)
+    change = change.where(change.abs() > 1e-9, 0.0)  # rounding is no change
+    return (change.mean() / change.sem()).fillna(0.0)
+
+
+def beyond_chance(errors):
+    """The statistics that are off by more standard errors than chance allows."""
+    return errors[~(errors.abs() < LIMIT)].round(1).to_dict()
+
+
+def geweke(joint, step, chains, length, rng, spare=0):
+    """Geweke's test: draw data given the state, `step(states, x)` given the data, and so on.
+
+    Each chain starts from the joint distribution, so its average may differ from that of direct
+    draws only by chance. The chains are independent, which makes the standard errors exact.
+    """
+    states = joint.draw(chains, rng, spare)
+    x = joint.observe(states, rng)
+    total = 0.0
+    for _ in range(length):
+        states = step(states, x)
+        total += joint.statistics(states, x)
+        x = joint.observe(states, rng)
+    direct = joint.draw(20 * chains, rng)
+    direct = joint.statistics(direct, joint.observe(direct, rng))
+    return difference(total / length, direct[total.columns])
+
+
+def difference(a, b):
+    """For each statistic of two independent samples, how many standard errors the means differ."""
+    gap = a.mean() - b.mean()
+    return (gap / np.hypot(a.sem(), b.sem())).where(~(gap.abs() < 1e-9), 0.0)
+
+
+def batch_means(table, batches=50):
+    """Means over stretches of a chain, which are nearly independent when long."""
+    return table.groupby(np.arange(len(table)) * batches // len(table)).mean()
