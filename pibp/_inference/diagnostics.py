@@ -13,7 +13,7 @@ class ConvergenceWarning(UserWarning):
 
 
 def summarise(traces: xr.Dataset) -> pd.DataFrame:
-    """A row for each number in `traces`, whose variables are by chain, draw and at most one more."""
+    """A row for each number in `traces`, which are by chain, draw and at most one more axis."""
     from arviz_stats.base import array_stats  # slow to import, and not needed to start sampling
 
     names, columns = [], []

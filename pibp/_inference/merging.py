@@ -16,8 +16,9 @@ def merged_features(
     if model._tolerance:
         draws = draws.select(slice(None, None, 1 + draws.z.nbytes // MOST_BYTES))
     n_draws = len(draws.size)
-    patterns, pattern, counts = np.unique(draws.z, axis=0, return_inverse=True, return_counts=True)
-    group = _groups(patterns, counts, model._tolerance)[pattern.ravel()]
+    keys = np.ascontiguousarray(draws.z).view(f"V{draws.z.shape[1]}").ravel()
+    _, first, pattern, counts = np.unique_all(keys)
+    group = _groups(draws.z[first], counts, model._tolerance)[pattern]
     copies = np.bincount(group)
     theta = np.zeros((len(copies), draws.theta.shape[1]))
     np.add.at(theta, group, draws.theta)
@@ -26,9 +27,10 @@ def merged_features(
     draw = np.repeat(np.arange(n_draws), draws.size)
     z = np.zeros((len(order), len(kept)))
     probability = np.zeros(len(kept))
+    members = np.split(np.argsort(group), np.cumsum(copies))
     for k, g in enumerate(kept):
-        z[:, k] = unpack(draws.z[group == g], len(order)).mean(axis=0)
-        probability[k] = len(np.unique(draw[group == g])) / n_draws
+        z[:, k] = unpack(draws.z[members[g]], len(order)).mean(axis=0)
+        probability[k] = len(np.unique(draw[members[g]])) / n_draws
     columns = pd.MultiIndex.from_arrays(
         [np.arange(1, len(kept) + 1), weight[kept], probability],
         names=["feature", "weight", "probability"],

@@ -2,7 +2,9 @@
 
 import html
 import os
+import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -126,14 +128,19 @@ class Posterior:
 
     def to_arviz(self) -> Any:
         """The draws for ArviZ: an InferenceData before its version 1, and a DataTree since."""
-        import arviz
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
+            import arviz
 
         if arviz.__version__.startswith("0."):
             return arviz.InferenceData(**self._groups())
         return xr.DataTree.from_dict(self._groups())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one NetCDF file, which `pibp.load` and ArviZ both open."""
+        """Write one NetCDF file, which `pibp.load` and ArviZ both open.
+
+        If writing fails or is interrupted, a file that was already there stays whole.
+        """
         from pibp._inference.storage import save
 
         save(self, path)
@@ -141,22 +148,23 @@ class Posterior:
     def _pooled(self) -> Draws:
         return concatenate(self._chains)
 
-    def _groups(self) -> dict[str, xr.Dataset]:
-        """ArviZ's groups."""
-        model, order = self._target.model, self.tree.labels
-        return {
-            "posterior": _traces(self._target, self._chains, None),
-            "log_likelihood": _by_chain(self._chains, lambda d: model._log_likelihood(order, d)),
-        }
+    def _groups(self, most: int | None = None) -> dict[str, xr.Dataset]:
+        """ArviZ's groups, with at most `most` values of a kind in each draw."""
+        groups = {"posterior": _traces(self._target, self._chains, most)}
+        pointwise = partial(self._target.model._log_likelihood, self.tree.labels)
+        if most is None or max(pointwise(self._chains[0].select(slice(1))).sizes.values()) <= most:
+            groups["log_likelihood"] = _by_chain(self._chains, pointwise)
+        return groups
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Posterior):
             return NotImplemented
         mine, theirs = self._target.model, other._target.model
+        both: list[Any] = [self._pooled(), other._pooled()]
         return (
             (self.settings, self.tree, type(mine)) == (other.settings, other.tree, type(theirs))
             and mine._to_dataset().identical(theirs._to_dataset())
-            and all(map(np.array_equal, self._pooled(), other._pooled()))
+            and all(map(np.array_equal, *both))
         )
 
     def _headline(self) -> str:

@@ -1,6 +1,6 @@
 """Leave-one-pair-out cross-validation of the choice model."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -45,9 +45,9 @@ def cross_validate(
 
     Returns
     -------
-    A row for each pair: its objects `first` and `second`, the first's `wins` and `losses`, the
-    predicted `probability` of a win with its `r_hat` and `ess_bulk`, and `log_predictive`, the
-    log of the counts' binomial probability averaged over the draws.
+    A row for each pair: its objects `first` and `second`, in the data's order, the first's `wins`
+    and `losses`, the predicted `probability` of a win with its `r_hat` and `ess_bulk`, and
+    `log_predictive`, the log of the counts' binomial probability averaged over the draws.
     """
     if not isinstance(likelihood, EBA):
         raise ValueError(
@@ -72,13 +72,18 @@ def cross_validate(
     return table
 
 
-def _places(model: EBA, pairs: Iterable[tuple[str, str]] | None) -> list[int]:
+def _places(model: EBA, pairs: Iterable[Collection[str]] | None) -> list[int]:
     """Where each pair stands among the compared ones."""
     names = zip(model._first, model._second, strict=True)
     place = {frozenset((model.labels[i], model.labels[j])): m for m, (i, j) in enumerate(names)}
-    places = list(place.values()) if pairs is None else []
-    for pair in () if pairs is None else pairs:
-        key = frozenset(map(str, pair)) if np.ndim(pair) == 1 else None
+    if pairs is None:
+        pairs = list(place)
+    if isinstance(pairs, str) or not isinstance(pairs, Iterable):
+        raise ValueError(f"pairs must be a list such as [('a', 'b'), ('a', 'c')], not {pairs!r}.")
+    places = []
+    for pair in pairs:
+        two = isinstance(pair, Collection) and not isinstance(pair, str) and len(pair) == 2
+        key = frozenset(map(str, pair) if two else ())
         if key not in place:
             raise ValueError(f"pairs must each name two objects that were compared, not {pair!r}.")
         places.append(place[key])

@@ -1,0 +1,75 @@
+import numpy as np
+import pandas as pd
+import pytest
+from posteriors import choice_table, trait_table
+from scipy import stats
+
+import pibp
+
+CHOICES = pibp.EBA(choice_table())
+SHORT = {"chains": 2, "warmup": 20, "draws": 30, "seed": 0, "progress": False}
+
+pytestmark = pytest.mark.filterwarnings("ignore::pibp.ConvergenceWarning")
+
+
+def test_the_score_is_the_log_of_the_mean_binomial_probability_given_the_other_pairs():
+    """With no shared features, the posterior of three unique weights is an integral by hand."""
+    rng, lapse = np.random.default_rng(0), 0.1
+    weights = rng.exponential(size=(3, 400_000))
+    first, second, wins = [0, 0, 1], [1, 2, 2], np.array([[7], [9], [6]])
+    chances = lapse / 2 + (1 - lapse) * weights[first] / (weights[first] + weights[second])
+    likelihoods = stats.binom.pmf(wins, 10, chances)
+
+    model = pibp.EBA(choice_table("abc"), lapse)
+    table = pibp.cross_validate(model, alpha=1e-9, seed=0, progress=False)
+    named = table[["first", "second", "wins", "losses"]].to_numpy().tolist()
+    assert named == [["a", "b", 7, 3], ["a", "c", 9, 1], ["b", "c", 6, 4]]
+    for m, row in table.iterrows():
+        others = np.delete(likelihoods, m, axis=0).prod(axis=0)
+        for found, values in (
+            (row.probability, chances[m]),
+            (np.exp(row.log_predictive), likelihoods[m]),
+        ):
+            mean = np.average(values, weights=others)
+            variance = np.average((values - mean) ** 2, weights=others)
+            assert found == pytest.approx(mean, abs=5 * np.sqrt(variance / row.ess_bulk))
+        # The same tolerance tells the score from one that has seen the hidden pair.
+        leaked = np.average(likelihoods[m], weights=likelihoods.prod(axis=0))
+        assert abs(leaked - mean) > 5 * np.sqrt(variance / row.ess_bulk)
+
+
+def test_a_fold_depends_on_the_seed_and_its_pair_alone():
+    full = pibp.cross_validate(CHOICES, **SHORT, workers=2)
+    assert len(full) == 5
+    some = pibp.cross_validate(CHOICES, pairs=iter([("d", "c"), {"a", "b"}]), **SHORT, workers=1)
+    pd.testing.assert_frame_equal(some, full.iloc[[4, 0]].reset_index(drop=True), check_exact=True)
+
+
+def test_hiding_the_only_pair_leaves_the_prior():
+    model = pibp.EBA(choice_table("ab"), lapse=0)
+    row = pibp.cross_validate(model, alpha=1e-9, seed=0, progress=False).iloc[0]
+    # The chance is uniform, so each count from 0 to 10 is equally likely.
+    assert np.exp(row.log_predictive) == pytest.approx(1 / 11, abs=5 * 0.1 / np.sqrt(row.ess_bulk))
+
+
+def test_short_folds_give_one_warning():
+    with pytest.warns(pibp.ConvergenceWarning, match="5 of 5 hidden pairs.*Leave out") as caught:
+        pibp.cross_validate(CHOICES, **SHORT)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"likelihood": pibp.LinearGaussian(trait_table())}, "needs a pibp.EBA"),
+        ({"likelihood": pibp.EBA(0 * choice_table())}, "no compared pair"),
+        ({"pairs": []}, "no compared pair"),
+        ({"pairs": 3}, "must be a list"),
+        ({"pairs": ("a", "b")}, "each name two objects"),
+        *[({"pairs": [p]}, "each name two") for p in (("b", "d"), ("a", "x"), ("a", "a"), "ab")],
+        ({"alpha": -1}, "alpha must be"),
+    ],
+)
+def test_a_bad_argument_is_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        pibp.cross_validate(**{"likelihood": CHOICES} | SHORT | arguments)
