@@ -1,8 +1,10 @@
 """Groups of labelled arrays in a NetCDF-4 file, written atomically and read with clear errors."""
 
 import io
+import mmap
 import os
 import shutil
+import struct
 import uuid
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -14,6 +16,7 @@ import numpy as np
 import xarray as xr
 
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
+HEAP = b"GCOL\x01\0\0\0"
 LEAST_COMPRESSED = 2**12  # bytes. A smaller array is outweighed by the index of its chunks
 
 
@@ -53,6 +56,8 @@ def read(
         if not SIGNATURE.startswith(stream.read(len(SIGNATURE))):
             raise ValueError(f"{name} is not a NetCDF-4 file, so it is not one that pibp saved.")
         try:
+            with mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as image:
+                _check_heaps(image)
             with h5py.File(stream, "r") as raw:
                 header = _attributes(raw)
                 present = [group for group in names if group in raw and "pibp_format" in header]
@@ -62,6 +67,19 @@ def read(
             raise ValueError(
                 f"{name} is cut short or damaged ({error}). Copy it again, or use another copy."
             ) from error
+
+
+def _check_heaps(image: mmap.mmap) -> None:
+    """HDF5 keeps text in "global heaps" with no checksum, and can loop for ever on a bad one."""
+    end = 0
+    while (start := image.find(HEAP, end)) >= 0:
+        at, end = start + 16, start + max(16, *struct.unpack_from("<8xQ", image, start))
+        while at + 16 <= end:
+            index, size = struct.unpack_from("<H6xQ", image, at)
+            step = 16 + (size + 7) // 8 * 8 if index else size  # entry 0 is the free space
+            if not 0 < step <= end - at:
+                raise ValueError("a heap's entries do not add up")
+            at += step
 
 
 def _as_path(path: str | os.PathLike[str]) -> Path:

@@ -79,7 +79,10 @@ class Pool:
                 last = over.wait(REPAINT)
                 compiling = (board[:, COMPILING] > 0).any()
                 bar.set_description("compiling (first use only)" if compiling else "", False)
-                bar.update(before + int(board[:, DONE].sum()) - bar.n)
+                if step := before + int(board[:, DONE].sum()) - bar.n:
+                    bar.update(step)
+                else:  # an empty update would spoil the estimate of the time left
+                    bar.refresh()
 
         bar.total = before + work * len(board)
         bar.unit_scale = bar.total >= 1000

@@ -23,6 +23,7 @@ from pibp._likelihoods.eba import EBA
 from pibp._likelihoods.gaussian import LinearGaussian
 from pibp._trees.tree import Tree
 
+FORMATS = {"ess_bulk": "{:.0f}".format}
 MOST_MONITORED = 2000  # values of one kind in the summary; beyond that, an even spread of them
 
 
@@ -176,11 +177,12 @@ class Posterior:
         )
 
     def __repr__(self) -> str:
-        return f"{self._headline()}\n{self.summary().round(3).to_string(max_rows=10)}"
+        table = self.summary().round(3).to_string(max_rows=10, formatters=FORMATS)
+        return f"{self._headline()}\n{table}"
 
     def _repr_html_(self) -> str:
         text = html.escape(self._headline()).replace("\n", "<br>")
-        table = self.summary().round(3).round({"ess_bulk": 0}).to_html(max_rows=10)
+        table = self.summary().round(3).to_html(max_rows=10, formatters=FORMATS)
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{text}</p>{table}</div>'
 
 

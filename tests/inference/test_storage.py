@@ -202,6 +202,15 @@ def test_a_changed_byte_is_refused_or_harmless(path):
     assert refused
 
 
+def test_a_zeroed_stretch_of_text_is_refused(path):
+    """Left to itself, HDF5 never returns from this file."""
+    whole = path.read_bytes()
+    text = whole.index(b"GCOL") + 16
+    path.write_bytes(whole[:text] + bytes(64) + whole[text + 64 :])
+    with pytest.raises(ValueError, match="damaged"):
+        pibp.load(path)
+
+
 def test_foreign_files_are_refused(path):
     for content in b"a,b\n1,2\n", b"CDF\x01" + bytes(40), pickle.dumps({"a": 1}):
         path.write_bytes(content)
