@@ -12,12 +12,13 @@ from tqdm import tqdm
 
 from pibp._checks import number, whole_number
 from pibp._inference.diagnostics import ConvergenceWarning
-from pibp._inference.fit import SamplerName, fit
+from pibp._inference.fit import SamplerName, fit, make_target
+from pibp._inference.schedule import schedule
 from pibp._inference.validation import cross_validate
 from pibp._likelihoods.eba import EBA
 from pibp.datasets import celebrity_tree
 from pibp.experiment._example import FIT, FOLDS, PAIRS, Example, stream
-from pibp.experiment._measures import EARLY, measure
+from pibp.experiment._measures import measure
 
 ALL_PAIRS = 36
 
@@ -127,10 +128,9 @@ class Cell:
         seconds = time.process_time() - began
         scores["true_probability"] = [truth.at[pair] for pair in hidden]
 
-        # The same number of sweeps, but with draws kept from sweep 100, to judge early mixing.
-        extra = max(0, self.warmup - EARLY) // self.thin
-        options |= {"warmup": self.warmup - extra * self.thin, "draws": self.draws + extra}
-        measures = measure(fit(model, **options, seed=whole), self.draws, truth)
+        target = make_target(model, options["tree"], self.sampler, "learn", 1.0)
+        plan = schedule(target, self.chains, self.warmup, self.draws, self.thin)
+        measures = measure(target, plan, truth, whole)
 
         key = {"model": self.model, "observations": self.observations, "example": index}
         return (

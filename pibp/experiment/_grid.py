@@ -8,9 +8,7 @@ import platform
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
 from dataclasses import asdict
-from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -20,8 +18,7 @@ import pandas as pd
 from tqdm import tqdm
 
 import pibp
-from pibp._checks import whole_number
-from pibp._inference.parallel import _client
+from pibp._inference.parallel import parallel
 from pibp.experiment._cell import Cell
 
 NOTEBOOK = Path("notebooks", "batch", "cell.ipynb")
@@ -50,7 +47,6 @@ def run(
     The two tables of `Cell.run` for all the cells together, with a column for each setting.
     """
     cells, folder = _checked(cells), Path(folder)
-    n_jobs = -1 if workers is None else whole_number("workers", workers, 1)
     folder.mkdir(parents=True, exist_ok=True)
     if waiting := [cell for cell in cells if not _finished(home(cell, folder))]:
         done, work = len(cells) - len(waiting), sum(map(_work, waiting))
@@ -58,7 +54,7 @@ def run(
         with tqdm(
             None, count(done), work, bar_format=BAR, smoothing=0, disable=not progress
         ) as bar:
-            for cell, files in _as_they_finish(waiting, n_jobs, scheduler):
+            for cell, files in _as_they_finish(waiting, workers, scheduler):
                 _keep(files, home(cell, folder))
                 done += 1
                 bar.set_description_str(count(done), refresh=False)
@@ -102,16 +98,13 @@ def _notebook() -> bytes:
     )
 
 
-def _as_they_finish(cells: list[Cell], n_jobs: int, scheduler: Any) -> Iterator[tuple[Cell, Files]]:
+def _as_they_finish(
+    cells: list[Cell], workers: int | None, scheduler: Any
+) -> Iterator[tuple[Cell, Files]]:
     notebook = _notebook()
-    with ExitStack() as stack:
-        if scheduler is not None:
-            stack.enter_context(joblib.parallel_config("dask", client=_client(scheduler, stack)))
-        # A thread only waits for its kernel, which is a process of its own.
-        parallel = joblib.Parallel(
-            n_jobs, prefer="threads", return_as="generator_unordered", batch_size=1
-        )
-        yield from parallel(joblib.delayed(partial(_execute, cell, notebook))() for cell in cells)
+    # A thread only waits for its kernel, which is a process of its own.
+    with parallel(workers, scheduler) as running:
+        yield from running(joblib.delayed(_execute)(cell, notebook) for cell in cells)
 
 
 def _execute(cell: Cell, notebook: bytes) -> tuple[Cell, Files]:
@@ -136,6 +129,7 @@ def _execute(cell: Cell, notebook: bytes) -> tuple[Cell, Files]:
             progress_bar=False,
             request_save_on_cell_execute=False,
             start_timeout=600,
+            extra_arguments=["--log-level=CRITICAL"],  # or a kernel's own shutdown logs an error
             config=Config({"KernelManager": {"transport": "ipc", "ip": sockets} if local else {}}),
         )
         files = {name: (scratch / name).read_bytes() for name in (SCORES, FITS, NOTEBOOK.name)}
@@ -162,7 +156,7 @@ def _keep(files: Files, place: Path) -> None:
 
 def _gather(cells: list[Cell], folder: Path, name: str) -> pd.DataFrame:
     tables = (
-        pd.read_csv(home(cell, folder) / name, float_precision="round_trip").assign(
+        pd.read_csv(home(cell, folder) / name).assign(
             **{key: math.nan if value is None else value for key, value in asdict(cell).items()}
         )
         for cell in cells

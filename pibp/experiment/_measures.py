@@ -1,11 +1,13 @@
 """What a fit to all of an example's choices says about features, blocks and mixing."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
+from pibp._arrays import Rng
+from pibp._inference.chain import Target, advance, start
 from pibp._inference.posterior import Posterior
+from pibp._inference.schedule import Schedule
+from pibp._likelihoods.eba import EBA, log_binomial
 
 EARLY = 100  # sweeps within which the paper reports that its chains mix
 
@@ -21,19 +23,33 @@ def block_share(probabilities: pd.DataFrame) -> float:
     return float(np.mean(blocks.mean(axis=1) ** 2) / np.mean(blocks**2))
 
 
-def measure(run: Posterior, draws: int, truth: pd.DataFrame) -> dict[str, float]:
-    """Mixing is judged on all of `run`, which starts early, and the rest on its last `draws`."""
-    chains = [chain.select(slice(-draws, None)) for chain in run._chains]
-    late = Posterior(run._target, chains, replace(run._plan, draws=draws), run._seed)
-    estimate = late.choice_probabilities()
-    trace = run._groups()["log_likelihood"]["choices"].values.sum(axis=2)
-    early = max(1, EARLY // run._plan.thin)
+def measure(target: Target, plan: Schedule, truth: pd.DataFrame, rng: Rng) -> dict[str, float]:
+    """Mixing is judged on the draws from sweep 100 on, and the rest on those after the warm-up.
+
+    `fit` would spend as long on its summary as these short chains take, so they are run here.
+    """
+    from arviz_stats.base import array_stats  # slow to import
+
+    model, seed = target.model, int(rng.integers(2**63))
+    assert isinstance(model, EBA)
+    extra = max(0, plan.warmup - EARLY) // plan.thin
+    lengths = plan.warmup - extra * plan.thin, plan.draws + extra, plan.thin
+    streams = np.random.default_rng(seed).spawn(plan.chains)
+    chains = [advance(target, start(target, own), *lengths)[1] for own in streams]
+    pairs = model._first, model._second
+    chances = np.stack([model._chances(target.tree.labels, chain, *pairs) for chain in chains])
+    trace = log_binomial(*model._wins, chances).sum(axis=2)
+    judged = plan.chains > 1 and plan.draws + extra >= 8
+
+    late = [chain.select(slice(extra, None)) for chain in chains]
+    post = Posterior(target, late, plan, seed)
+    estimate = post.choice_probabilities()
     return {
-        "features": late.features().shape[1],
-        "features_per_draw": float(np.mean([chain.size for chain in chains])),
+        "features": post.features().shape[1],
+        "features_per_draw": float(np.mean([chain.size for chain in late])),
         "block_share": block_share(estimate),
         "true_block_share": block_share(truth),
-        "rms_error": float(np.sqrt(np.mean((estimate - truth).values[np.triu_indices(9, 1)] ** 2))),
-        "r_hat": run.summary()["r_hat"].filter(like="choice_probability").max(),
-        "climb": trace[:, -draws:].mean() - trace[:, :early].mean(),
+        "rms_error": float(np.sqrt(np.mean((estimate - truth).to_numpy()[pairs] ** 2))),
+        "r_hat": array_stats.rhat(np.moveaxis(chances, 2, 0)).max() if judged else np.nan,
+        "climb": trace[:, extra:].mean() - trace[:, : max(1, EARLY // plan.thin)].mean(),
     }

@@ -22,12 +22,12 @@ def _paper(leaf_length: float | None, observations: int) -> Cell:
 
 def _larger(leaf_length: float | None, observations: int) -> Cell:
     """Chains mix more slowly the more choices there are, so they run for longer."""
-    thin = 1 if observations <= 25 else 2 if observations <= 100 else 4
+    thin = 1 if observations <= 25 else 2 if observations <= 100 else 3
     return Cell(
         leaf_length=leaf_length,
         observations=observations,
         examples=100,
-        pairs=3,
+        pairs=4,
         sampler="auto",
         chains=2,
         warmup=100 * thin,
