@@ -34,7 +34,7 @@ class Target:
         if self.sampler != "auto":
             return Paper(collapsed=self.sampler == "collapsed")
         if self.model._independent_rows:
-            return AutoByColumn(rounds=1)
+            return AutoByColumn(rounds=1 + min(200 // len(self.tree), 3))
         return Auto(rounds=2 + min(len(self.tree) // 20, 8))
 
 
@@ -50,9 +50,12 @@ class Chain:
 
 
 def start(target: Target, rng: Rng) -> Chain:
-    """A random start: features from the prior, at alpha = 1 if it is to be learned."""
+    """A random start: the likelihood's guess, or the prior's, at alpha = 1 if that is learned."""
     alpha = target.alpha or 1.0
     strength = rng.uniform(0.25, 0.75) if target.strength is None else target.strength
+    if guess := target.model._guess(target.tree.labels, rng):
+        pi = guess.z.sum(axis=1) / (len(target.tree) + 1)
+        return Chain(guess, -np.log1p(-pi), alpha, strength, rng)
     z, gamma = all_at_once(branches(target.tree), alpha, strength, rng)
     return Chain(target.model._start(z, rng), gamma, alpha, strength, rng)
 

@@ -85,7 +85,8 @@ class Posterior:
 
         For other likelihoods nearly identical columns are merged too, and an entry is the chance
         that the object has the feature. A `LinearGaussian` weight is the root mean square loading
-        in standard deviations. Your own likelihood's is the mean number of copies.
+        in standard deviations, and a column is merged with its opposite, which the baseline makes
+        equivalent. Your own likelihood's is the mean number of copies.
         """
         least = number("min_weight", min_weight, 0)
         return merged_features(self._target.model, self.tree.labels, self._pooled(), least)

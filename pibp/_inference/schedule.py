@@ -14,7 +14,7 @@ from pibp._inference.parallel import Tick
 from pibp._likelihoods.base import Draws, concatenate
 
 DRAWS = 1000  # kept per chain, when the user does not say
-STUCK = 1.2  # the R-hat beyond which chains warm up again
+STUCK = 1.2  # the R-hat beyond which chains start afresh
 BUDGET = 100e6  # the cap on a chain's sweeps is this over the model's `_cost()`
 
 Step = Callable[[Tick], tuple[Chain, Draws]]
@@ -78,30 +78,32 @@ def sample(
     """Each chain's draws, the schedule that they amount to, and `judge`'s summary of them.
 
     To go on, chains double the spacing of their draws, so memory stays as it was. The first fifth
-    of the draws joins the warm-up, and every second of the rest is kept. If the chains are stuck
-    apart, none is kept, and they go through a longer warm-up first.
+    of the draws joins the warm-up, and every second of the rest is kept. Chains that are stuck
+    apart have nothing worth keeping, and start afresh with a longer warm-up.
     """
-    steps: list[Step] = [partial(_begin, target, plan, own) for own in rng.spawn(plan.chains)]
-    chains, draws = map(list, zip(*run(steps, plan.sweeps), strict=True))
-    first_warmup = plan.warmup
+    chains: list[Chain] = []
+    draws: list[Draws] = []
+    spent = plan.sweeps
     while True:
-        summary = judge(draws)
-        stuck = summary["r_hat"].max() > STUCK
-        dropped, warmup = (
-            (plan.draws, max(2 * plan.draws * plan.thin, first_warmup))
-            if stuck
-            else (plan.draws // 5, 0)
-        )
-        longer = replace(
-            plan, warmup=plan.warmup + dropped * plan.thin + warmup, thin=2 * plan.thin
-        )
-        if passes(summary).all() or longer.sweeps > plan.cap:
+        if chains:
+            kept = [old.select(slice(plan.draws // 5 + 1, None, 2)) for old in draws]
+            more = plan.draws - len(kept[0].size)
+            steps: list[Step] = [partial(advance, target, c, 0, more, plan.thin) for c in chains]
+            chains, draws = map(list, zip(*run(steps, more * plan.thin), strict=True))
+            draws = [concatenate(parts) for parts in zip(kept, draws, strict=True)]
+        else:
+            steps = [partial(_begin, target, plan, own) for own in rng.spawn(plan.chains)]
+            chains, draws = map(list, zip(*run(steps, plan.sweeps), strict=True))
+        summary, sweeps = judge(draws), plan.draws * plan.thin
+        if summary["r_hat"].max() > STUCK:
+            chains, warmup = [], max(2 * plan.warmup, sweeps)
+        else:
+            warmup = plan.warmup + sweeps // 5
+        longer = replace(plan, warmup=warmup, thin=2 * plan.thin)
+        spent += longer.sweeps - (plan.sweeps if chains else 0)
+        if passes(summary).all() or spent > plan.cap:
             return draws, plan, summary
-        kept = [old.select(slice(dropped + 1, None, 2)) for old in draws]
-        more = plan.draws - len(kept[0].size)
-        steps = [partial(advance, target, chain, warmup, more, longer.thin) for chain in chains]
-        chains, draws = map(list, zip(*run(steps, warmup + more * longer.thin), strict=True))
-        draws, plan = [concatenate(parts) for parts in zip(kept, draws, strict=True)], longer
+        plan = longer
 
 
 def _begin(

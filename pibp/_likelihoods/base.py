@@ -103,7 +103,7 @@ class Data(Protocol):
         """Adopt the last `try_columns`."""
 
     def walk(self, f: Features, rng: Rng) -> None:
-        """Update the parameters plainly, for the paper's sampler."""
+        """Update the parameters plainly. This and `glide` end a sweep, and may spoil the caches."""
 
     def glide(self, f: Features, warmup: float, rng: Rng) -> None:
         """Update the parameters as well as possible. `warmup` is the share of it to come."""
@@ -115,6 +115,9 @@ class RowData(Data, Protocol):
     def gains(self, f: Features, k: int, out: Floats) -> None:
         """For each object, the log-likelihood with feature k less that without it."""
 
+    def misfit(self, f: Features, i: int) -> float:
+        """How badly object i is explained, from 0 up. It guides the search in warm-up."""
+
 
 class Model(ABC):
     """A likelihood's data and labels. Its methods take `order`, the tree's labels."""
@@ -122,6 +125,7 @@ class Model(ABC):
     _independent_rows: ClassVar[bool] = False  # whether `_data` is a RowData
     _compiled: ClassVar[bool] = True  # whether its chains run without the GIL
     _tolerance: ClassVar[float] = 0.0  # the Jaccard distance within which columns are merged
+    _signed: ClassVar[bool] = False  # whether a column's opposite, with -theta, means the same
 
     @property
     @abstractmethod
@@ -144,6 +148,10 @@ class Model(ABC):
     @abstractmethod
     def _start(self, z: Bits, rng: Rng) -> Features:
         """Starting parameters for the features `z`, with no spare rows."""
+
+    def _guess(self, order: Sequence[str], rng: Rng) -> Features | None:
+        """A random start that suits the data, if a draw from the prior will not do."""
+        return None
 
     @abstractmethod
     def _cost(self) -> float:

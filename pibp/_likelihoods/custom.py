@@ -197,6 +197,11 @@ class Custom(Model):
         return 200.0 * (len(self.labels) + self._width + 5)
 
     def _log_likelihood(self, order: Sequence[str], draws: Draws) -> xr.Dataset:
+        if (draws.shared <= IMPOSSIBLE).any():
+            raise ValueError(
+                f"{self._name}.log_likelihood was -inf for every z that a chain tried in warm-up. "
+                "Check that some features can explain the data, or give the model a little noise."
+            )
         return xr.Dataset({"data": ("draw", draws.shared[:, 0])})
 
     def _monitor(self, order: Sequence[str], draws: Draws, most: int | None = None) -> xr.Dataset:

@@ -66,7 +66,7 @@ class EBA(Model):
     def probabilities(
         z: ArrayLike, weights: ArrayLike, unique: ArrayLike, lapse: float = 0.01
     ) -> pd.DataFrame:
-        """The chance that each row's object is chosen over each column's: equation (9), with lapses.
+        """The chance that each row's object is chosen over each column's: equation (9).
 
         `z` is objects by features, and labels the result if it is a DataFrame. `weights` has an
         entry for each feature, and `unique` one for each row of `z`.
@@ -74,8 +74,8 @@ class EBA(Model):
         has = pd.DataFrame(z)
         if not np.isin(has, (0, 1)).all():
             raise ValueError("z must hold only 0 and 1.")
-        if isinstance(unique, pd.Series) and set(unique.index) == set(has.index):
-            unique = unique[has.index]
+        if isinstance(unique, pd.Series) and isinstance(z, pd.DataFrame):
+            unique = _in_order(unique, has.index, "unique")
         w, u = np.asarray(weights, float), np.asarray(unique, float)
         for name, values, n in ("weights", w, has.shape[1]), ("unique", u, len(has)):
             if values.shape != (n,) or not (np.isfinite(values) & (values >= 0)).all():
@@ -96,11 +96,15 @@ class EBA(Model):
         `observations` is the number of choices for every pair, or a symmetric table of them.
         """
         table = pd.DataFrame(probabilities)
+        if table.shape[0] == table.shape[1]:
+            table = _in_order(table, table.index, "the columns of probabilities")
         chance, upper = table.to_numpy(float), np.triu(np.ones(table.shape, bool), 1)
         if chance.shape != chance.T.shape or not np.allclose((chance + chance.T)[upper], 1):
             raise ValueError("probabilities must be square, and p[i, j] + p[j, i] must be 1.")
-        if isinstance(observations, pd.DataFrame) and set(observations.index) == set(table.index):
-            observations = observations.loc[table.index, table.index]
+        if ((chance < 0) | (chance > 1)).any():
+            raise ValueError("probabilities must be between 0 and 1.")
+        if isinstance(observations, pd.DataFrame):
+            observations = _in_order(observations, table.index, "observations")
         n = np.asarray(observations, float)
         if n.shape not in ((), chance.shape) or (n != n.T).any() or ((n < 0) | (n % 1 != 0)).any():
             raise ValueError(
@@ -214,6 +218,13 @@ def _fill_chances(draws: Draws, first: Ints, second: Ints, lapse: float, out: Fl
                 behind += draws.theta[k, 0] * (b > a)
             out[d, m] = (1.0 - lapse) * ahead / (ahead + behind) + 0.5 * lapse
         row += draws.size[d]
+
+
+def _in_order(values: Any, labels: pd.Index, what: str) -> Any:
+    """A Series or a square DataFrame, matched by label."""
+    if any(set(axis) != set(labels) or len(axis) != len(labels) for axis in values.axes):
+        raise ValueError(f"{what} must be labelled by the same objects: {some(list(labels))}.")
+    return values.loc[labels] if values.ndim == 1 else values.loc[labels, labels]
 
 
 def _checked_lapse(lapse: float) -> float:

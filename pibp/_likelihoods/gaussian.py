@@ -10,6 +10,7 @@ import xarray as xr
 from pibp._arrays import Bits, Floats, Ints, Rng
 from pibp._jit import kernel
 from pibp._likelihoods.base import Draws, Features, Model, spread
+from pibp._likelihoods.projections import guess_features
 from pibp._likelihoods.residuals import Residuals, residuals, split_shared
 from pibp._trees.labels import as_labels
 
@@ -34,6 +35,7 @@ class LinearGaussian(Model):
 
     _independent_rows = True
     _tolerance = 0.25
+    _signed = True
 
     def __init__(self, traits: pd.DataFrame) -> None:
         self._values = _checked_traits(traits)
@@ -41,7 +43,8 @@ class LinearGaussian(Model):
         self._traits = as_labels(traits.columns, "the columns of traits")
         self._centre = np.nanmean(self._values, axis=0)
         varies = np.nanmax(self._values, axis=0) > np.nanmin(self._values, axis=0)
-        self._scale = np.where(varies, np.nanstd(self._values, axis=0), 1.0)
+        self._scale = np.where(varies, np.nanstd(self._values, axis=0), 1e-6 * abs(self._centre))
+        self._scale[self._scale == 0] = 1e-12
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -60,10 +63,18 @@ class LinearGaussian(Model):
     def _table(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values, list(self.labels), list(self._traits))
 
-    def _data(self, order: Sequence[str], capacity: int) -> Residuals:
+    def _standard(self, order: Sequence[str]) -> Floats:
         standard = np.empty(self._values.shape)
         standard[self._leaves(order)] = (self._values - self._centre) / self._scale
-        return residuals(standard, capacity)
+        return standard
+
+    def _data(self, order: Sequence[str], capacity: int) -> Residuals:
+        return residuals(self._standard(order), capacity)
+
+    def _guess(self, order: Sequence[str], rng: Rng) -> Features:
+        z, coefficients, variances = guess_features(self._standard(order), rng)
+        shared = np.concatenate([coefficients[0], 1 / variances, [1.0]])
+        return self._start(z, rng)._replace(theta=coefficients[1:], shared=shared)
 
     def _start(self, z: Bits, rng: Rng) -> Features:
         width = len(self._traits)
@@ -71,7 +82,7 @@ class LinearGaussian(Model):
         return Features(np.array([len(z)]), z, np.zeros((len(z), width)), shared, np.zeros(0))
 
     def _cost(self) -> float:
-        return 50 + len(self.labels) * (0.7 + len(self._traits) / 60)
+        return 300 + len(self.labels) * (0.7 + len(self._traits) / 60)
 
     def _fitted(self, leaves: Ints, draws: Draws) -> Floats:
         """Draws by objects by traits, in the data's units."""

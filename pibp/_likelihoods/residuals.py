@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pibp._arrays import Floats, Ints, Rng
+from pibp._arrays import Bits, Floats, Ints, Rng
 from pibp._jit import copy, fill, inner, inner_methods, vector_log
 from pibp._likelihoods.base import Features
 
@@ -34,13 +34,17 @@ class Residuals(NamedTuple):
 
     x: Floats  # objects by traits, 0 in the gaps
     seen: Floats  # 1 where measured
+    squares: Floats  # by trait, the sum of x squared
+    everyone: Bits  # the baseline's column of ones
+    complete: Bits  # 1 for an object with no gap
+    gappy: Ints  # the objects with some gaps and some measurements
     residual: Floats  # 0 in the gaps
     gram: Floats  # by two regressors and trait: the measured objects that have both
     total: Floats  # by regressor and trait: x summed over its objects
     factor: Floats  # the Cholesky factors of a regression, with the solved totals as last row
     used: Ints  # that regression's regressors
     current: Floats  # the state's log evidence, or NaN if z has changed since it was tallied
-    work: Floats  # two rows by trait
+    work: Floats  # by trait
 
     def refresh(self, f: Features) -> None:
         _subtract_features(self, f, f.size[0], f.size[:0])
@@ -52,7 +56,7 @@ class Residuals(NamedTuple):
 
     def gains(self, f: Features, k: int, out: Floats) -> None:
         width, z = f.theta.shape[1], f.z[k]
-        loading, precision, pull = f.theta[k], f.shared[width:], self.work[0]
+        loading, precision, pull = f.theta[k], f.shared[width:], self.work
         for j in range(width):
             pull[j] = precision[j] * loading[j]
         for i in range(len(z)):
@@ -61,8 +65,14 @@ class Residuals(NamedTuple):
                 gain += pull[j] * (residual[j] + half * seen[j] * loading[j])
             out[i] = gain
 
+    def misfit(self, f: Features, i: int) -> float:
+        residual, precision, squares = self.residual[i], f.shared[f.theta.shape[1] :], 0.0
+        for j in range(len(residual)):
+            squares += precision[j] * residual[j] ** 2
+        return squares
+
     def try_row(self, f: Features, i: int, flipped: Ints, adjust: bool) -> float:
-        width, gain, change = f.theta.shape[1], 0.0, self.work[0]
+        width, gain, change = f.theta.shape[1], 0.0, self.work
         fill(change, 0.0)
         for k in flipped:
             _add(change, 1.0 - 2.0 * f.z[k, i], self.seen[i], f.theta[k])
@@ -96,11 +106,15 @@ class Residuals(NamedTuple):
             _tally(self, f, 0, size + 1)
         _regress(self, f, size, f.size[:0])
         _draw_loadings(self, f, size + 1, rng)
-        self.refresh(f)
-        squares, loading_squares = self.work[0], 0.0
-        fill(squares, 0.0)
-        for i in range(len(self.residual)):
-            _add(squares, 1.0, self.residual[i], self.residual[i])
+        squares, loading_squares = self.work, 0.0
+        copy(self.squares, squares)
+        coefficients = self.factor[size + 1]
+        for a in range(size + 1):  # the residuals' sum of squares, without visiting the objects
+            _add(squares, -2.0, coefficients[a], self.total[a])
+            for b in range(a + 1):
+                for j in range(width):
+                    product = coefficients[a, j] * coefficients[b, j] * self.gram[a, b, j]
+                    squares[j] += product if a == b else 2.0 * product
         for j in range(width):
             f.shared[width + j] = _precision(NOISE_PRIOR, self.gram[0, 0, j], squares[j], rng)
             for k in range(size):
@@ -114,16 +128,21 @@ class Residuals(NamedTuple):
 def residuals(standard: Floats, capacity: int) -> Residuals:
     """The kernels' data, from objects by standardised traits."""
     n, width = capacity + 2, standard.shape[1]
+    seen = ~np.isnan(standard)
     return Residuals(
         x=np.nan_to_num(standard),
-        seen=(~np.isnan(standard)).astype(float),
+        seen=seen.astype(float),
+        squares=np.nansum(standard**2, axis=0),
+        everyone=np.ones(len(seen), np.uint8),
+        complete=seen.all(axis=1).astype(np.uint8),
+        gappy=np.flatnonzero(seen.any(axis=1) & ~seen.all(axis=1)),
         residual=np.zeros(standard.shape),
         gram=np.zeros((n, n, width)),
         total=np.zeros((n, width)),
         factor=np.zeros((n, n, width)),
         used=np.zeros(n, np.int64),
         current=np.full(1, np.nan),
-        work=np.zeros((2, width)),
+        work=np.zeros(width),
     )
 
 
@@ -163,16 +182,21 @@ def _subtract_features(data: Residuals, f: Features, end: int, without: Ints) ->
 def _tally(data: Residuals, f: Features, low: int, high: int) -> None:
     """Fill in the rows `low` to `high` - 1 of `total`, and of `gram` up to its diagonal."""
     for a in range(low, high):
-        fill(data.total[a], 0.0)
+        z, total, complete = f.z[a - 1] if a else data.everyone, data.total[a], data.complete
+        fill(total, 0.0)
+        for i in range(len(z)):
+            if z[i]:
+                x = data.x[i]
+                for j in range(len(total)):
+                    total[j] += x[j]
         for b in range(a + 1):
-            fill(data.gram[a, b], 0.0)
-        for i in range(len(data.x)):
-            if a == 0 or f.z[a - 1, i]:
-                seen = data.seen[i]
-                _add(data.total[a], 1.0, seen, data.x[i])
-                for b in range(a + 1):
-                    if b == 0 or f.z[b - 1, i]:
-                        _add(data.gram[a, b], 1.0, seen, seen)
+            other, both = f.z[b - 1] if b else data.everyone, 0
+            for i in range(len(z)):
+                both += z[i] & other[i] & complete[i]
+            fill(data.gram[a, b], both)
+            for i in data.gappy:
+                if z[i] & other[i]:
+                    _add(data.gram[a, b], 1.0, data.seen[i], data.seen[i])
 
 
 @inner

@@ -1,7 +1,7 @@
 """The default sampler's moves that replace whole columns.
 
 Features are a Poisson process, so a state's density is a product of one intensity for each.
-Each move writes its proposal in the spare rows, and `_offer` puts it to the likelihood.
+Each move writes its proposal in the spare rows, and `offer` puts it to the likelihood.
 """
 
 import math
@@ -10,7 +10,7 @@ from pibp._arrays import Bits, Rng
 from pibp._jit import accept, copy, count, inner, pick
 from pibp._likelihoods.base import Data
 from pibp._moves.rates import log_intensity
-from pibp._moves.state import State, remove, spare
+from pibp._moves.state import State, choose_two, remove, spare
 from pibp._prior.branches import Branches
 from pibp._prior.buffet import draw_feature, new_dish_rate
 from pibp._prior.column import Messages, survey
@@ -23,10 +23,10 @@ def birth_or_death(state: State, tree: Branches, data: Data, rng: Rng) -> None:
     size, expected = spare(f, 1), state.alpha[0] * new_dish_rate(0.0, tree.reach[-1])
     if rng.random() < 0.5:
         state.gamma[size] = draw_feature(tree, f.z[size], rng)
-        _offer(state, data, 0, 1, math.log(expected / (size + 1)), rng)
+        offer(state, data, 0, 1, math.log(expected / (size + 1)), rng)
     elif size > 0:
         state.chosen[0] = pick(size, rng)
-        _offer(state, data, 1, 0, math.log(size / expected), rng)
+        offer(state, data, 1, 0, math.log(size / expected), rng)
 
 
 @inner
@@ -37,7 +37,7 @@ def swap_column(state: State, tree: Branches, data: Data, rng: Rng) -> None:
     if size > 0:
         state.chosen[0] = pick(size, rng)
         state.gamma[size] = draw_feature(tree, f.z[size], rng)
-        _offer(state, data, 1, 1, 0.0, rng)
+        offer(state, data, 1, 1, 0.0, rng)
 
 
 @inner
@@ -54,7 +54,7 @@ def flip_clade(state: State, tree: Branches, data: Data, rng: Rng) -> None:
         copy(f.z[k], f.z[size])
         for i in range(tree.first[v], tree.first[tree.end[v]]):
             f.z[size, i] ^= 1
-        _offer_reshaped(state, tree, data, 1, 1, 0.0, rng)
+        offer_reshaped(state, tree, data, 1, 1, 0.0, rng)
 
 
 @inner
@@ -63,14 +63,21 @@ def overlay_columns(state: State, tree: Branches, data: Data, rng: Rng) -> None:
 
     This turns "A without B" into "A", or back, when the data cannot tell the two apart.
     """
+    if overlay(state, rng):
+        offer_reshaped(state, tree, data, 1, 1, 0.0, rng)
+
+
+@inner
+def overlay(state: State, rng: Rng) -> bool:
+    """Choose two features, if there are two, and write where they differ as a spare column."""
     f = state.features
     size = spare(f, 1)
     if size > 1:
-        k = state.chosen[0] = pick(size, rng)
-        j = (k + 1 + pick(size - 1, rng)) % size
-        for i in range(f.z.shape[1]):
-            f.z[size, i] = f.z[k, i] ^ f.z[j, i]
-        _offer_reshaped(state, tree, data, 1, 1, 0.0, rng)
+        k, j = choose_two(state, rng)
+        new, a, b = f.z[size], f.z[k], f.z[j]
+        for i in range(len(new)):
+            new[i] = a[i] ^ b[i]
+    return size > 1
 
 
 @inner
@@ -94,10 +101,10 @@ def split_or_merge(state: State, tree: Branches, data: Data, rng: Rng) -> None:
     copy(f.z[k], f.z[size + 1])
     if rng.random() < 0.5:
         ratio = math.log(state.alpha[0] * size / ((size + 1.0) * (twins + 1)))
-        _offer_reshaped(state, tree, data, 1, 2, ratio, rng)
+        offer_reshaped(state, tree, data, 1, 2, ratio, rng)
     elif twins > 0:
         ratio = math.log(state.alpha[0] * (size - 1.0) / (size * twins))
-        _offer_reshaped(state, tree, data, 2, 1, -ratio, rng)
+        offer_reshaped(state, tree, data, 2, 1, -ratio, rng)
 
 
 @inner
@@ -109,7 +116,7 @@ def _same(a: Bits, b: Bits) -> bool:
 
 
 @inner
-def _offer_reshaped(
+def offer_reshaped(
     state: State, tree: Branches, data: Data, n_old: int, n_new: int, ratio: float, rng: Rng
 ) -> None:
     """Offer columns that were made by editing others, each with a gamma that suits it."""
@@ -121,7 +128,7 @@ def _offer_reshaped(
         ratio += weight
     for k in state.chosen[:n_old]:
         ratio -= _weigh(tree, f.z[k], state.gamma[k], state.room, rng)[1]
-    _offer(state, data, n_old, n_new, ratio, rng)
+    offer(state, data, n_old, n_new, ratio, rng)
 
 
 @inner
@@ -144,7 +151,7 @@ def _weigh(tree: Branches, z: Bits, gamma: float, room: Messages, rng: Rng) -> t
 
 
 @inner
-def _offer(state: State, data: Data, n_old: int, n_new: int, ratio: float, rng: Rng) -> None:
+def offer(state: State, data: Data, n_old: int, n_new: int, ratio: float, rng: Rng) -> None:
     """Accept or refuse the first `n_new` spare features in place of the first `n_old` chosen."""
     f, old = state.features, state.chosen[:n_old]
     if ratio > -1e20 and accept(ratio + data.try_columns(f, old, n_new, rng), rng):

@@ -1,9 +1,9 @@
 """The default sampler's moves within columns."""
 
 from pibp._arrays import Rng
-from pibp._jit import accept, count, inner, pick
+from pibp._jit import accept, count, inner
 from pibp._likelihoods.base import Data, RowData
-from pibp._moves.state import State, shuffled, spare
+from pibp._moves.state import State, choose_two, shuffled, spare
 from pibp._prior.branches import Branches
 from pibp._prior.column import cache_messages, draw_given_evidence, log_odds, note_flip
 
@@ -30,27 +30,28 @@ def flip_entries(state: State, tree: Branches, data: Data, rng: Rng) -> None:
 
 @inner
 def trade_entries(state: State, tree: Branches, data: Data, rng: Rng) -> None:
-    """Pick two features, and offer each object that has just one of them the other instead."""
+    """Pick two features, and propose to flip each object's entries in both at once.
+
+    An object can then trade one feature for a similar one, or take up two that cancel out.
+    """
     f, flipped = state.features, state.chosen[:2]
     if f.size[0] < 2:
         return
-    k = pick(f.size[0], rng)
-    j = (k + 1 + pick(f.size[0] - 1, rng)) % f.size[0]
-    flipped[0], flipped[1] = k, j
+    k, j = choose_two(state, rng)
     a, b = f.z[k], f.z[j]
     ones_a, ones_b = count(a), count(b)
     cache_messages(tree, a, state.gamma[k], state.room)
     cache_messages(tree, b, state.gamma[j], state.other_room)
     for i in range(len(a)):
-        step, tied = -1 if a[i] else 1, tree.length[tree.leaf[i]] == 0.0
-        if a[i] == b[i] or ones_a + step == 0 or ones_b - step == 0 or tied:
+        step_a, step_b = -1 if a[i] else 1, -1 if b[i] else 1
+        if ones_a + step_a == 0 or ones_b + step_b == 0 or tree.length[tree.leaf[i]] == 0.0:
             continue
-        odds = log_odds(tree, i, state.gamma[k], state.room)
-        odds -= log_odds(tree, i, state.gamma[j], state.other_room)
-        if accept(step * odds + data.try_row(f, i, flipped, rng.random() < 0.5), rng):
+        prior = step_a * log_odds(tree, i, state.gamma[k], state.room)
+        prior += step_b * log_odds(tree, i, state.gamma[j], state.other_room)
+        if accept(prior + data.try_row(f, i, flipped, rng.random() < 0.5), rng):
             data.keep_row(f, i, flipped)
-            a[i], b[i] = b[i], a[i]
-            ones_a, ones_b = ones_a + step, ones_b - step
+            a[i], b[i] = 1 - a[i], 1 - b[i]
+            ones_a, ones_b = ones_a + step_a, ones_b + step_b
             note_flip(tree, i, state.room)
             note_flip(tree, i, state.other_room)
 

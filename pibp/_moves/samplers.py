@@ -23,6 +23,7 @@ from pibp._moves.paper import (
     walk_pi,
 )
 from pibp._moves.rates import walk_gamma, walk_strength
+from pibp._moves.search import search
 from pibp._moves.state import State
 from pibp._prior.branches import Branches, stretch
 
@@ -64,6 +65,8 @@ class AutoByColumn(NamedTuple):
     def sweep(self, state: State, tree: Branches, data: RowData, warmup: float, rng: Rng) -> None:
         redraw_columns(state, tree, data, rng)
         _reshape(self.rounds, state, tree, data, rng)
+        if warmup > 0.2:
+            search(state, tree, data, rng)
         data.glide(state.features, warmup, rng)
 
 

@@ -78,3 +78,12 @@ def shuffled(out: Ints, rng: Rng) -> Ints:
         out[k] = out[j]
         out[j] = k
     return out
+
+
+@inner
+def choose_two(state: State, rng: Rng) -> tuple[int, int]:
+    """Two different features at random, which are also put first in `state.chosen`."""
+    size = state.features.size[0]
+    k = state.chosen[0] = pick(size, rng)
+    j = state.chosen[1] = (k + 1 + pick(size - 1, rng)) % size
+    return k, j

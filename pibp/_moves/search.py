@@ -1,0 +1,42 @@
+"""A search for a good region, for warm-up alone. It does not leave the posterior invariant.
+
+With many objects, the exact moves seldom start a feature or join two parts of one, because they
+could hardly propose the way back. These two ignore the way back.
+"""
+
+from pibp._arrays import Rng
+from pibp._jit import fill, inner, pick
+from pibp._likelihoods.base import RowData
+from pibp._moves.columns import offer, offer_reshaped, overlay
+from pibp._moves.state import State, spare
+from pibp._prior.branches import Branches
+
+
+@inner
+def search(state: State, tree: Branches, data: RowData, rng: Rng) -> None:
+    """Join two features if that is more probable, and now and then seed a new one."""
+    f = state.features
+    for _ in range(3):
+        if overlay(state, rng):
+            offer_reshaped(state, tree, data, 2, 1, 0.0, rng)
+    if rng.random() < 0.1:
+        size, v = spare(f, 1), tree.leaf[_badly_fitted(state, data, rng)]
+        while tree.length[v] == 0.0:  # leaves that are tied to it come too
+            v = tree.parent[v]
+        fill(f.z[size], 0)
+        fill(f.z[size, tree.first[v] : tree.first[tree.end[v]]], 1)
+        state.gamma[size] = 0.1
+        offer(state, data, 0, 1, 1e300, rng)
+
+
+@inner
+def _badly_fitted(state: State, data: RowData, rng: Rng) -> int:
+    """The worst of a random number of objects. Its feature will spread if others are like it."""
+    n_objects = state.features.z.shape[1]
+    worst, most = 0, -1.0
+    for _ in range(int(n_objects ** rng.random())):
+        i = pick(n_objects, rng)
+        misfit = data.misfit(state.features, i)
+        if misfit > most:
+            worst, most = i, misfit
+    return worst
