@@ -1,0 +1,37 @@
+"""Run the benchmarks, or those named, and print Markdown tables."""
+
+import argparse
+import os
+import platform
+import warnings
+from importlib.metadata import version
+
+import pibp
+from benchmarks import choices, convergence, startup, traits
+
+SECTIONS = {
+    "mixing": choices.mixing,
+    "sweeps": choices.sweeps,
+    "cores": choices.cores,
+    "startup": startup.startup,
+    "traits": traits.against_numpy,
+    "scale": traits.scale,
+    "convergence": convergence.by_default,
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("sections", nargs="*", metavar="section", help=", ".join(SECTIONS))
+names = parser.parse_args().sections or list(SECTIONS)
+if unknown := set(names) - set(SECTIONS):
+    parser.error(f"no section is called {unknown.pop()!r}. Choose from {', '.join(SECTIONS)}.")
+warnings.simplefilter("ignore", pibp.ConvergenceWarning)
+print(
+    f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, "
+    f"numba {version('numba')}, NumPy {version('numpy')}"
+)
+for name in names:
+    print(f"\n## {name}\n")
+    for n, row in enumerate(SECTIONS[name]()):
+        if n == 0:
+            print("| " + " | ".join(row) + " |\n" + "|---" * len(row) + "|")
+        print("| " + " | ".join(row.values()) + " |", flush=True)

@@ -1,0 +1,84 @@
+"""The samplers on the choice model."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+import pibp
+from benchmarks.baselines import pymc_ess_per_second
+from benchmarks.problems import groups_of_ten, simulated_choices
+from benchmarks.timing import Row, Sweeper, in_turns, timed, versus
+from pibp import reference
+
+CELEBRITIES, TREE = pibp.EBA(pibp.datasets.celebrities()), pibp.datasets.celebrity_tree(0.1)
+fit = partial(pibp.fit, CELEBRITIES, progress=False, workers=2)
+
+
+def ess_per_second(tree: pibp.Tree | None, **run: Any) -> float:
+    """The worst choice probability's bulk ESS over the whole call's seconds: a median of three."""
+    fit(tree, sampler=run["sampler"], warmup=0, draws=10)
+    rates = []
+    for seed in range(3):
+        seconds, posterior = timed(partial(fit, tree, seed=seed, **run))
+        rates.append(posterior.summary().filter(like=" > ", axis=0)["ess_bulk"].min() / seconds)
+    return float(np.median(rates))
+
+
+def mixing() -> Iterator[Row]:
+    """Both samplers run for some seconds, since a stuck chain's ESS is flattered by a short run."""
+    for name, tree in ("tree", TREE), ("star", None):
+        auto = ess_per_second(tree, sampler="auto", warmup=2500, draws=4000, thin=10)
+        paper = ess_per_second(tree, sampler="paper", warmup=20_000, draws=1000, thin=100)
+        measure = f'worst ESS a second, {name}, against `"paper"`'
+        yield versus(measure, f"{auto:,.0f}", f"{paper:.1f}", auto / paper, "≥", 30)
+    pymc = pymc_ess_per_second(CELEBRITIES.choices)
+    measure = "worst ESS a second, star, against PyMC"
+    yield versus(measure, f"{auto:,.0f}", f"{pymc:.3f}", auto / pymc, "≥", 3000)
+
+
+def sweeps() -> Iterator[Row]:
+    """The time of a sweep, on one core."""
+
+    def row(measure: str, ours: float, theirs: float, *judged: Any) -> Row:
+        return versus(measure, f"{ours * 1e6:,.1f} µs", f"{theirs * 1e6:,.1f} µs", *judged)
+
+    state = reference.State(CELEBRITIES, TREE, seed=0)
+
+    def plain(n: int = 30) -> float:
+        return timed(lambda: [reference.sweep(state) for _ in range(n)])[0] / n
+
+    plain(300)
+    fast, slow = in_turns(Sweeper(CELEBRITIES, TREE, "paper", 3000, 20_000), plain)
+    yield row('`"paper"` against `pibp.reference`', fast, slow, slow / fast, "≥", 100)
+
+    pair = (Sweeper(CELEBRITIES, None, name, 3000, 10_000) for name in ("paper", "collapsed"))
+    paper, collapsed = in_turns(*pair, rounds=21)
+    yield row(
+        '`"paper"` on a star against `"collapsed"`', paper, collapsed, paper / collapsed, "≤", 1.5
+    )
+
+    models = [(pibp.datasets.celebrity_tree(length), "paper") for length in (0.1, 0.5, 1.0)]
+    mean = np.mean(
+        [
+            Sweeper(simulated_choices(TREE, observations, seed), *model, 1000, 2000)()
+            for model in [*models, (None, "collapsed")]
+            for observations in (1, 5, 10, 15, 25, 50, 100, 500, 1000)
+            for seed in range(5)
+        ]
+    )
+    yield row("mean over Figure 4's models and counts", mean, 10e-6, mean / 10e-6, "≤", 1)
+
+    tree = groups_of_ten(120)
+    pair = (Sweeper(simulated_choices(tree, 5, 0, s), tree, "auto", 300, 100) for s in (0.1, 1))
+    few, every = in_turns(*pair, rounds=3)
+    yield row("120 objects, a tenth of the pairs against all", few, every, few / every, "≤", 0.3)
+
+
+def cores() -> Iterator[Row]:
+    """A whole call of `fit` with four chains."""
+    run = partial(fit, TREE, warmup=2500, draws=1000, thin=40, seed=0)
+    run(warmup=0, thin=1)
+    two, one = in_turns(*(lambda n=n: timed(partial(run, workers=n))[0] for n in (2, 1)), rounds=3)
+    yield versus("two cores against one", f"{two:.2f} s", f"{one:.2f} s", one / two, "≥", 1.8)

@@ -1,0 +1,55 @@
+"""Trees and simulated data to measure on."""
+
+import numpy as np
+import pandas as pd
+
+import pibp
+
+
+def make_tree(kind: str, n: int) -> pibp.Tree:
+    """A "star", a "balanced" tree or a "coalescent" one, with leaves 0 to n - 1."""
+    if kind == "star":
+        return pibp.Tree.star(range(n))
+    rng, clades, height = np.random.default_rng(0), [(str(i), 0.0) for i in range(n)], 0.0
+
+    def join(*children: tuple[str, float]) -> tuple[str, float]:
+        return "(" + ",".join(f"{text}:{height - own!r}" for text, own in children) + ")", height
+
+    while len(clades) > 1:
+        if kind == "balanced":
+            height += 1.0
+            clades = [join(*clades[i : i + 2]) for i in range(0, len(clades), 2)]
+        else:
+            height += rng.exponential(2 / (len(clades) * (len(clades) - 1)))
+            for last in (-1, -2):
+                i = rng.integers(len(clades) + last + 1)
+                clades[i], clades[last] = clades[last], clades[i]
+            clades.append(join(clades.pop(), clades.pop()))
+    return pibp.Tree.from_newick(clades[0][0] + ";")
+
+
+def planted_traits(tree: pibp.Tree, n_traits: int = 36, n_features: int = 8) -> pd.DataFrame:
+    """Traits from features drawn on the tree, each held by a twentieth to half of the objects."""
+    rng, columns = np.random.default_rng(0), {}
+    while len(columns) < n_features:
+        for z in pibp.PhylogeneticIBP(tree, 10.0).sample_finite(30, rng).z.T:
+            if 0.05 < z.mean() < 0.5:
+                columns[z.tobytes()] = z
+    z = np.array(list(columns.values())[:n_features]).T
+    noise = 0.5 * rng.normal(size=(len(tree), n_traits))
+    return pd.DataFrame(z @ rng.normal(size=(n_features, n_traits)) + noise, list(tree.labels))
+
+
+def simulated_choices(tree: pibp.Tree, observations: int, seed: int, share: float = 1) -> pibp.EBA:
+    """Choices from the model at alpha = 2, with this share of the pairs compared."""
+    rng = np.random.default_rng(seed)
+    z = pd.DataFrame(pibp.PhylogeneticIBP(tree, 2.0).sample(rng).z, list(tree.labels))
+    weights, unique = rng.exponential(size=z.shape[1]), rng.exponential(size=len(z))
+    compared = np.triu(rng.random((len(z), len(z))) < share, 1)
+    chances = pibp.EBA.probabilities(z, weights, unique)
+    return pibp.EBA(pibp.EBA.simulate(chances, observations * (compared | compared.T), rng))
+
+
+def groups_of_ten(n: int) -> pibp.Tree:
+    """Objects in groups of ten, at leaf length 0.3."""
+    return pibp.Tree.from_groups({g: range(g, g + 10) for g in range(0, n, 10)}, leaf_length=0.3)
