@@ -88,6 +88,7 @@ def update_entries(state: State) -> None:
                 continue
             column[i] = not column[i]
             new_prior, new_fit = sum_product(state.tree, column, state.pi[k]), log_likelihood(state)
+            # A logistic draw falls below the flip's log odds with just the flip's probability.
             if new_prior > 0 and state.rng.logistic() < np.log(new_prior / prior) + new_fit - fit:
                 prior, fit = new_prior, new_fit
             else:
@@ -127,7 +128,7 @@ def update_singletons(state: State) -> None:
         most = max(len(own), int(rate + 4 * np.sqrt(rate) + 4))  # far into the Poisson tail
         weights = np.append(state.weights[own], rng.exponential(size=most - len(own)))
         pi = list(state.pi[own])
-        state.z, state.pi = state.z[:, ~alone], state.pi[~alone]
+        state.z, state.pi = state.z[:, ~alone], state.pi[~alone]  # take them all out, for now
         state.weights = state.weights[~alone]
 
         counts, unique = np.arange(most + 1), state.unique[i]
@@ -153,7 +154,8 @@ def update_weights(state: State) -> None:
             old, step = weights[k], state.rng.normal(0, 0.5)
             weights[k] *= np.exp(step)
             new_fit = log_likelihood(state)
-            if np.log(state.rng.random()) < (new_fit - fit) + (old - weights[k]) + step:
+            log_ratio = (new_fit - fit) + (old - weights[k]) + step  # data, prior and Jacobian
+            if np.log(state.rng.random()) < log_ratio:
                 fit = new_fit
             else:
                 weights[k] = old

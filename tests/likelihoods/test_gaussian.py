@@ -1,0 +1,78 @@
+"""The linear-Gaussian model's units, and the checks on its input."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from driver import compiled_for
+from joint import FOUR, Traits
+from scipy.stats import norm
+
+import pibp
+from pibp import LinearGaussian
+
+TRAITS = pd.DataFrame(
+    {"u": [np.nan, 1.0, 2.0, 6.0], "v": [np.nan, 3.0, -1.0, np.nan]}, list("abcd")
+)
+
+
+def fitted(traits):
+    with pytest.warns(pibp.ConvergenceWarning):
+        return pibp.fit(
+            LinearGaussian(traits), FOUR, chains=1, warmup=50, draws=50, seed=0, progress=False
+        )
+
+
+@compiled_for(Traits)
+def test_predictions_follow_the_units_of_each_trait_and_not_the_order_of_the_rows():
+    scale = [2.0**20, 2.0**-20]  # powers of two, so that both chains see the very same numbers
+    plain, rescaled = fitted(TRAITS), fitted((TRAITS * scale).loc[list("bcda")])
+    for quantile in (None, 0.9):
+        expected = plain.predict(quantile) * scale
+        np.testing.assert_allclose(rescaled.predict(quantile).loc[expected.index], expected)
+
+
+@compiled_for(Traits)
+def test_the_stored_log_likelihood_is_the_normal_density_of_each_measured_object():
+    post = fitted(TRAITS)
+    (draws,), data = post._chains, post.to_arviz()
+    baselines = TRAITS.mean().to_numpy() + TRAITS.std(ddof=0).to_numpy() * draws.shared[:, :2]
+    for d, (z, loadings) in enumerate(post.samples()):
+        noise = data["posterior"]["noise"].values[0, d]
+        expected = np.nansum(norm.logpdf(TRAITS, baselines[d] + z @ loadings, noise), axis=1)[1:]
+        np.testing.assert_allclose(data["log_likelihood"]["traits"][0, d], expected, rtol=1e-5)
+
+
+@compiled_for(Traits)
+def test_a_trait_that_never_varies_is_predicted_on_its_own_scale():
+    predicted = fitted(TRAITS.assign(v=[np.nan, 1e-6, 1e-6, 1e-6])).predict()
+    np.testing.assert_allclose(predicted["v"], 1e-6, atol=1e-6)
+
+
+def test_the_model_keeps_its_own_copy_of_the_traits():
+    traits = TRAITS.copy()
+    model = LinearGaussian(traits)
+    traits.iloc[1, 0] = 99
+    assert model.traits.equals(TRAITS)
+    assert repr(model) == "LinearGaussian(4 objects, 2 traits, 3 gaps)"
+
+
+def test_nullable_and_boolean_columns_are_numbers():
+    traits = pd.DataFrame({"n": pd.array([1, None, 3]), "yes": [True, False, True]}, list("abc"))
+    np.testing.assert_array_equal(LinearGaussian(traits).traits, [[1, 1], [np.nan, 0], [3, 1]])
+
+
+@pytest.mark.parametrize(
+    ("traits", "message"),
+    [
+        (TRAITS.to_numpy(), "must be a DataFrame"),
+        (TRAITS[[]], "at least one column"),
+        (TRAITS.assign(name=list("wxyz")), "'name' is not numeric"),
+        (TRAITS.assign(w=np.nan), "'w' has no measurement"),
+        (TRAITS.assign(w=[0, 1, -np.inf, 2]), "'w' of 'c' is -inf"),
+        (TRAITS.set_axis(list("abbd")), "rows of traits.*'b'|'b'.*rows of traits"),
+        (TRAITS.set_axis(["u", "u"], axis=1), "columns of traits.*'u'|'u'.*columns of traits"),
+    ],
+)
+def test_bad_traits_get_an_error_that_names_the_cause(traits, message):
+    with pytest.raises(ValueError, match=message):
+        LinearGaussian(traits)
