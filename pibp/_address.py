@@ -1,7 +1,7 @@
 """Passing a named tuple between compiled functions by its address.
 
 numba passes a tuple by copying it, seven words or more for each array. For the sampler's state
-that trebles the time of a sweep and doubles the time to compile. Nothing here is about the model.
+that about doubles the time of a sweep. Nothing here is about the model.
 """
 
 from typing import Any, TypeVar

@@ -85,7 +85,7 @@ def vector_log(x: float) -> float:
     s4 = s2 * s2
     even = 2 + s4 * (2 / 5 + s4 * (2 / 9 + s4 * (2 / 13 + s4 * (2 / 17))))
     odd = 2 / 3 + s4 * (2 / 7 + s4 * (2 / 11 + s4 * (2 / 15 + s4 * (2 / 19))))
-    return s * (even + s2 * odd) + np.int32(exponent) * 0.6931471805599453  # type: ignore
+    return s * (even + s2 * odd) + np.int32(exponent) * 0.6931471805599453
 
 
 @inner

@@ -45,8 +45,8 @@ class Draws(NamedTuple):
         kept = np.zeros(len(self.size), bool)
         kept[which] = True
         rows = np.repeat(kept, self.size)
-        size, shared, alpha, strength = (x[kept] for x in (self.size, *self[3:]))
-        return Draws(size, self.z[rows], self.theta[rows], shared, alpha, strength)
+        by_draw = self.shared[kept], self.alpha[kept], self.strength[kept]
+        return Draws(self.size[kept], self.z[rows], self.theta[rows], *by_draw)
 
     def split(self) -> list[tuple[Bits, Floats]]:
         """Each draw's packed z and its parameters."""

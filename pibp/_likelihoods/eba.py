@@ -129,10 +129,8 @@ class EBA(Model):
         return pairs(first, second, self._wins, self.lapse, len(order), capacity)
 
     def _start(self, z: Bits, rng: Rng) -> Features:
-        weights, unique = (
-            rng.standard_exponential((len(z), 1)),
-            rng.standard_exponential(z.shape[1]),
-        )
+        weights = rng.standard_exponential((len(z), 1))
+        unique = rng.standard_exponential(z.shape[1:])
         return Features(np.array([len(z)]), z, weights, unique, np.array([-3.0, 0.0]))
 
     def _cost(self) -> float:
@@ -170,7 +168,7 @@ class EBA(Model):
 
     def _log_likelihood(self, order: Sequence[str], draws: Draws) -> xr.Dataset:
         chances = self._chances(order, draws, self._first, self._second)
-        return self._by_pair("choices", log_binomial(*self._wins, chances))
+        return self._by_pair("choices", log_binomial(self._wins[0], self._wins[1], chances))
 
     def _weights(self, theta: Floats, copies: Floats) -> Floats:
         return theta[:, 0]

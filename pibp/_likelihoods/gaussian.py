@@ -57,8 +57,8 @@ class LinearGaussian(Model):
         return self._table(self._values.copy())
 
     def __repr__(self) -> str:
-        gaps = np.isnan(self._values).sum()
-        return f"LinearGaussian({len(self.labels):,} objects, {len(self._traits)} traits, {gaps:,} gaps)"
+        (objects, traits), gaps = self._values.shape, np.isnan(self._values).sum()
+        return f"LinearGaussian({objects:,} objects, {traits} traits, {gaps:,} gaps)"
 
     def _table(self, values: Floats) -> pd.DataFrame:
         return pd.DataFrame(values, list(self.labels), list(self._traits))

@@ -5,7 +5,7 @@ An object's unique weight is in `Features.shared`, and a feature's in `Features.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,6 @@ from pibp._likelihoods.weights import (
     redraw_scale,
     trajectory,
 )
-
 
 STEP, CHILL = 0, 1  # in `Features.tuning`: the log of HMC's step, and minus the log of the heat
 
@@ -144,14 +143,14 @@ class Pairs(NamedTuple):
 
 
 def pairs(
-    first: Ints, second: Ints, wins: Floats, lapse: float, n_objects: int, capacity: int
+    first: Ints, second: Ints, wins: Ints, lapse: float, n_objects: int, capacity: int
 ) -> Pairs:
     """The kernels' data. `wins` has two rows, the first objects' and the second objects'."""
     n, counts = len(first), wins.astype(float)
     objects = np.stack([first, second]).astype(np.uint32)
     order = np.argsort(objects.ravel(), kind="stable")
     other = (order + n) % max(2 * n, 1)
-    both_ways = (x.ravel()[index] for x in (objects, counts) for index in (order, other))
+    both_ways: list[Any] = [x.ravel()[at] for x in (objects, counts) for at in (order, other)]
     return Pairs(
         lapse=float(lapse),
         precision=1.0 + math.sqrt(counts.sum() / n_objects) / 4,

@@ -134,7 +134,7 @@ def residuals(standard: Floats, capacity: int) -> Residuals:
         seen=seen.astype(float),
         squares=np.nansum(standard**2, axis=0),
         everyone=np.ones(len(seen), np.uint8),
-        complete=seen.all(axis=1).astype(np.uint8),
+        complete=np.array(seen.all(axis=1), np.uint8),
         gappy=np.flatnonzero(seen.any(axis=1) & ~seen.all(axis=1)),
         residual=np.zeros(standard.shape),
         gram=np.zeros((n, n, width)),

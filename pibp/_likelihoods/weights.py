@@ -38,9 +38,9 @@ class Trajectory(NamedTuple):
 
 def trajectory(n_pairs: int, n_objects: int, capacity: int) -> Trajectory:
     """Empty room."""
-    return Trajectory(
-        *np.zeros((4, n_objects + capacity)), np.zeros((capacity, n_pairs)), *np.zeros((2, n_pairs))
-    )
+    root, weight, momentum, slope = np.zeros((4, n_objects + capacity))
+    lead, total = np.zeros((2, n_pairs))
+    return Trajectory(root, weight, momentum, slope, np.zeros((capacity, n_pairs)), lead, total)
 
 
 @inner

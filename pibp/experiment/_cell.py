@@ -102,7 +102,7 @@ class Cell:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)
             # Compiling and importing must not count towards the first example's seconds.
-            warm = self._options() | {"warmup": 0, "draws": 8}
+            warm: dict[str, Any] = self._options() | {"warmup": 0, "draws": 8}
             fit(EBA(Example(0).choices(1)), **warm, seed=0)
             scores, fits = zip(*map(self._one_example, numbers), strict=True)
         return pd.concat(scores, ignore_index=True), pd.DataFrame(fits)

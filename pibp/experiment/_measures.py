@@ -38,7 +38,7 @@ def measure(target: Target, plan: Schedule, truth: pd.DataFrame, rng: Rng) -> di
     chains = [advance(target, start(target, own), *lengths)[1] for own in streams]
     pairs = model._first, model._second
     chances = np.stack([model._chances(target.tree.labels, chain, *pairs) for chain in chains])
-    trace = log_binomial(*model._wins, chances).sum(axis=2)
+    trace = log_binomial(model._wins[0], model._wins[1], chances).sum(axis=2)
     judged = plan.chains > 1 and plan.draws + extra >= 8
 
     late = [chain.select(slice(extra, None)) for chain in chains]
