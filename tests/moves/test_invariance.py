@@ -19,7 +19,8 @@ import pibp
 import pibp._moves
 from pibp._address import by_address
 from pibp._jit import inner, kernel
-from pibp._moves import columns, entries, paper, rates
+from pibp._moves import columns, entries, paper, rates, samplers, search
+from pibp._moves.state import choose_two
 from pibp._prior.branches import stretch
 
 
@@ -125,9 +126,9 @@ def test_no_move_is_left_untested():
         for name, function in inspect.getmembers(importlib.import_module(module.name))
         if inspect.isfunction(function) and not name.startswith("_")
         if {"state", "rng"} <= set(inspect.signature(function).parameters)
-        if name != "run"
     }
-    assert found == set(MOVES) - {walk, glide}
+    parts = {columns.offer, columns.offer_reshaped, columns.overlay, choose_two, samplers.run}
+    assert found - parts - {search.search} == set(MOVES) - {walk, glide}  # search is for warm-up
 
 
 @compiled_for(Choices)
