@@ -24,7 +24,8 @@ Step = Callable[[Tick], tuple[Chain, Draws]]
 class Schedule:
     """Each chain drops `warmup` sweeps, then keeps `draws` sweeps that are `thin` apart.
 
-    While `cap` allows more sweeps, chains that have not converged go on.
+    While `cap` allows more sweeps, chains that have not converged go on. A sweep with unusually
+    many features counts as several.
     """
 
     chains: int
@@ -101,7 +102,9 @@ def sample(
             warmup = plan.warmup + sweeps // 5
         longer = replace(plan, warmup=warmup, thin=2 * plan.thin)
         spent += longer.sweeps - (plan.sweeps if chains else 0)
-        if passes(summary).all() or spent > plan.cap:
+        size = float(np.mean([chain.size for chain in draws]))
+        slowdown = target.model._cost(size) / target.model._cost()
+        if passes(summary).all() or spent * slowdown > plan.cap:
             return draws, plan, summary
         plan = longer
 

@@ -154,8 +154,8 @@ class Model(ABC):
         return None
 
     @abstractmethod
-    def _cost(self) -> float:
-        """Roughly, the microseconds that a default sweep takes. It sets the cap on sampling."""
+    def _cost(self, n_features: float = 0) -> float:
+        """Roughly, the microseconds of a default sweep with this many features, or a usual few."""
 
     @abstractmethod
     def _monitor(self, order: Sequence[str], draws: Draws, most: int | None = None) -> "xr.Dataset":

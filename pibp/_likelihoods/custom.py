@@ -193,8 +193,8 @@ class Custom(Model):
         theta = rng.random((len(z), self._width))
         return Features(np.array([len(z)]), z, theta, np.zeros(1), np.zeros(0))
 
-    def _cost(self) -> float:
-        return 200.0 * (len(self.labels) + self._width + 5)
+    def _cost(self, n_features: float = 0) -> float:
+        return 25.0 * max(8, n_features) * (len(self.labels) + self._width + 5)
 
     def _log_likelihood(self, order: Sequence[str], draws: Draws) -> xr.Dataset:
         if (draws.shared <= IMPOSSIBLE).any():

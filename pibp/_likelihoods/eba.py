@@ -133,8 +133,8 @@ class EBA(Model):
         unique = rng.standard_exponential(z.shape[1:])
         return Features(np.array([len(z)]), z, weights, unique, np.array([-3.0, 0.0]))
 
-    def _cost(self) -> float:
-        return 10 + 0.3 * len(self._first) + len(self.labels)
+    def _cost(self, n_features: float = 0) -> float:
+        return (10 + 0.3 * len(self._first) + len(self.labels)) * max(1, n_features / 25)
 
     def _chances(self, order: Sequence[str], draws: Draws, first: Ints, second: Ints) -> Floats:
         """By draw, the chance that each `first` object is chosen over its `second`."""

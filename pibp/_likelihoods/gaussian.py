@@ -81,8 +81,10 @@ class LinearGaussian(Model):
         shared = np.concatenate([np.zeros(width), np.ones(width + 1)])
         return Features(np.array([len(z)]), z, np.zeros((len(z), width)), shared, np.zeros(0))
 
-    def _cost(self) -> float:
-        return 300 + len(self.labels) * (0.7 + len(self._traits) / 60)
+    def _cost(self, n_features: float = 0) -> float:
+        width = len(self._traits)
+        entries = len(self.labels) * (0.7 + width / 60) * max(1, n_features / 8)
+        return 300 + entries + n_features**3 * (width + 20) / 700  # the last is for regressions
 
     def _fitted(self, leaves: Ints, draws: Draws) -> Floats:
         """Draws by objects by traits, in the data's units."""

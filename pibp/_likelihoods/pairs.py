@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pibp._arrays import Bits, Floats, Ints, Rng
+from pibp._arrays import Bits, Floats, Index, Ints, Rng
 from pibp._jit import accept, fill, inner, inner_methods, pick, vector_log
 from pibp._likelihoods.base import Features
 from pibp._likelihoods.weights import (
@@ -35,8 +35,8 @@ class Pairs(NamedTuple):
     once: Table  # each pair
     rows: Table  # each pair both ways round, sorted so that an object's pairs are contiguous
     start: Ints  # object i's are start[i] to start[i + 1] - 1
-    pair: np.ndarray  # for each of `rows`, its place in `once`
-    twin: np.ndarray  # and the place in `rows` of the same pair the other way round
+    pair: Index  # for each of `rows`, its place in `once`
+    twin: Index  # and the place in `rows` of the same pair the other way round
     more_ahead: Floats  # what the last proposal adds to the advantages
     more_behind: Floats
     shift: Floats  # and to the unique weights

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pibp._arrays import Bits, Floats, Ints, Rng
+from pibp._arrays import Bits, Floats, Index, Ints, Rng
 from pibp._jit import copy, fill, inner, inner_methods, vector_log
 from pibp._likelihoods.base import Features
 
@@ -45,6 +45,7 @@ class Residuals(NamedTuple):
     used: Ints  # that regression's regressors
     current: Floats  # the state's log evidence, or NaN if z has changed since it was tallied
     work: Floats  # by trait
+    rows: Index  # room for a list of objects
 
     def refresh(self, f: Features) -> None:
         _subtract_features(self, f, f.size[0], f.size[:0])
@@ -57,13 +58,20 @@ class Residuals(NamedTuple):
     def gains(self, f: Features, k: int, out: Floats) -> None:
         width, z = f.theta.shape[1], f.z[k]
         loading, precision, pull = f.theta[k], f.shared[width:], self.work
+        own = 0.0
         for j in range(width):
             pull[j] = precision[j] * loading[j]
+            own += pull[j] * loading[j]
         for i in range(len(z)):
-            residual, seen, half, gain = self.residual[i], self.seen[i], z[i] - 0.5, 0.0
+            residual, gain = self.residual[i], (z[i] - 0.5) * own * self.complete[i]
             for j in range(width):
-                gain += pull[j] * (residual[j] + half * seen[j] * loading[j])
+                gain += pull[j] * residual[j]
             out[i] = gain
+        for i in self.gappy:
+            seen, own = self.seen[i], 0.0
+            for j in range(width):
+                own += pull[j] * seen[j] * loading[j]
+            out[i] += (z[i] - 0.5) * own
 
     def misfit(self, f: Features, i: int) -> float:
         residual, precision, squares = self.residual[i], f.shared[f.theta.shape[1] :], 0.0
@@ -73,12 +81,13 @@ class Residuals(NamedTuple):
 
     def try_row(self, f: Features, i: int, flipped: Ints, adjust: bool) -> float:
         width, gain, change = f.theta.shape[1], 0.0, self.work
-        fill(change, 0.0)
-        for k in flipped:
-            _add(change, 1.0 - 2.0 * f.z[k, i], self.seen[i], f.theta[k])
-        precision, residual = f.shared[width:], self.residual[i]
-        for j in range(width):
-            gain += precision[j] * change[j] * (residual[j] - 0.5 * change[j])
+        for n in range(len(flipped)):
+            loading, sign = f.theta[flipped[n]], 1.0 - 2.0 * f.z[flipped[n], i]
+            for j in range(width):
+                change[j] = (change[j] if n else 0.0) + sign * loading[j]
+        precision, residual, seen = f.shared[width:], self.residual[i], self.seen[i]
+        for j in range(width if len(flipped) else 0):
+            gain += precision[j] * change[j] * (residual[j] - 0.5 * change[j] * seen[j])
         return gain
 
     def keep_row(self, f: Features, i: int, flipped: Ints) -> None:
@@ -138,11 +147,12 @@ def residuals(standard: Floats, capacity: int) -> Residuals:
         gappy=np.flatnonzero(seen.any(axis=1) & ~seen.all(axis=1)),
         residual=np.zeros(standard.shape),
         gram=np.zeros((n, n, width)),
-        total=np.zeros((n, width)),
+        total=np.tile(np.nansum(standard, axis=0), (n, 1)),
         factor=np.zeros((n, n, width)),
         used=np.zeros(n, np.int64),
         current=np.full(1, np.nan),
         work=np.zeros(width),
+        rows=np.zeros(len(seen), np.uint32),
     )
 
 
@@ -166,16 +176,32 @@ def _among(k: int, features: Ints) -> bool:
 
 
 @inner
+def _list_ones(z: Bits, out: Index) -> int:
+    """List a feature's objects, and count them. A loop over the list has no branch to guess."""
+    n = 0
+    for i in range(len(z)):
+        out[n] = i
+        n += z[i]
+    return n
+
+
+@inner
 def _subtract_features(data: Residuals, f: Features, end: int, without: Ints) -> None:
     for i in range(len(data.x)):
-        residual, x, seen, baseline = data.residual[i], data.x[i], data.seen[i], f.shared
+        residual, x, baseline = data.residual[i], data.x[i], f.shared
         for j in range(len(x)):
-            residual[j] = x[j] - seen[j] * baseline[j]
+            residual[j] = x[j] - baseline[j]
     for k in range(end):
-        z = f.z[k]
-        for i in range(0 if _among(k, without) else len(z)):
-            if z[i]:
-                _add(data.residual[i], -1.0, data.seen[i], f.theta[k])
+        if not _among(k, without):
+            loading = f.theta[k]
+            for i in data.rows[: _list_ones(f.z[k], data.rows)]:
+                residual = data.residual[i]
+                for j in range(len(residual)):
+                    residual[j] -= loading[j]
+    for i in range(len(data.x)):
+        residual, seen = data.residual[i], data.seen[i]
+        for j in range(0 if data.complete[i] else len(seen)):
+            residual[j] *= seen[j]
 
 
 @inner
@@ -183,9 +209,9 @@ def _tally(data: Residuals, f: Features, low: int, high: int) -> None:
     """Fill in the rows `low` to `high` - 1 of `total`, and of `gram` up to its diagonal."""
     for a in range(low, high):
         z, total, complete = f.z[a - 1] if a else data.everyone, data.total[a], data.complete
-        fill(total, 0.0)
-        for i in range(len(z)):
-            if z[i]:
+        if a:  # the baseline's total never changes
+            fill(total, 0.0)
+            for i in data.rows[: _list_ones(z, data.rows)]:
                 x = data.x[i]
                 for j in range(len(total)):
                     total[j] += x[j]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pibp._arrays import Floats, Rng
+from pibp._arrays import Floats, Index, Rng
 from pibp._jit import copy, fill, inner, vector_log
 from pibp._likelihoods.base import Features
 
@@ -16,8 +16,8 @@ ACCEPTANCE = 0.7  # that warm-up aims for
 class Table(NamedTuple):
     """A list of pairs."""
 
-    first: np.ndarray
-    second: np.ndarray
+    first: Index
+    second: Index
     wins: Floats  # of the first object
     losses: Floats
     ahead: Floats  # the first object's advantage

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pibp._arrays import Floats, Ints
+from pibp._arrays import Floats, Index, Ints
 from pibp._jit import inner, kernel
 from pibp._trees.tree import Tree
 
@@ -12,10 +12,10 @@ from pibp._trees.tree import Tree
 class Branches(NamedTuple):
     """Nodes are in preorder, so a subtree is a run of nodes and a clade is a run of leaves."""
 
-    parent: Ints
-    leaf: Ints  # the node of each leaf
-    end: Ints  # the subtree of v is the nodes v to end[v] - 1
-    first: Ints  # its leaves are first[v] to first[end[v]] - 1
+    parent: Index
+    leaf: Index  # the node of each leaf
+    end: Index  # the subtree of v is the nodes v to end[v] - 1
+    first: Index  # its leaves are first[v] to first[end[v]] - 1
     given: Floats  # the edge above each node, in the tree as given
     length: Floats  # the same, at the current tree strength
     reach: Floats  # the edges laid end to end: v's starts at reach[v], and reach[-1] is T
@@ -27,10 +27,10 @@ def branches(tree: Tree) -> Branches:
     end, length = np.arange(1, n + 1), tree._length.copy()
     _measure(tree._parent, length, end, np.full(n, np.inf))
     return Branches(
-        parent=tree._parent.copy(),
-        leaf=tree._leaves.copy(),
-        end=end,
-        first=np.searchsorted(tree._leaves, np.arange(n + 1)),
+        parent=tree._parent.clip(0).astype(np.uint32),
+        leaf=tree._leaves.astype(np.uint32),
+        end=end.astype(np.uint32),
+        first=np.searchsorted(tree._leaves, np.arange(n + 1)).astype(np.uint32),
         given=length,
         length=length.copy(),
         reach=np.concatenate([[0.0], np.cumsum(length)]),

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pibp._arrays import Bits, Floats, Ints, Rng
+from pibp._arrays import Bits, Floats, Index, Ints, Rng
 from pibp._jit import fill, inner
 from pibp._prior.branches import Branches
 
@@ -27,7 +27,7 @@ class Messages(NamedTuple):
     up: Floats  # log f_v
     below: Floats  # the sum of the children's messages
     open: Ints  # how many children are not full; at a leaf, whether it is 0
-    full: Ints  # the full nodes, children first
+    full: Index  # the full nodes, children first
 
 
 class Shape(NamedTuple):
@@ -41,7 +41,8 @@ class Shape(NamedTuple):
 
 def messages(n_nodes: int) -> Messages:
     """Empty room for a tree of this size."""
-    return Messages(*np.zeros((2, n_nodes)), *np.zeros((2, n_nodes), np.int64))
+    up, below = np.zeros((2, n_nodes))
+    return Messages(up, below, np.zeros(n_nodes, np.int64), np.zeros(n_nodes, np.uint32))
 
 
 @inner
@@ -62,19 +63,20 @@ def survey(tree: Branches, z: Bits, room: Messages) -> Shape:
     for i in range(len(z)):
         is_open[tree.leaf[i]] = z[i] == 0
         room.below[tree.leaf[i]] = 0.0 if z[i] == UNSEEN else NEVER
-    n_full, zero_length = 0, 0.0
+    n_full, zero_length = np.uint32(0), 0.0
     for v in range(len(parent) - 1, 0, -1):
         zero = is_open[v] > 0
-        is_open[parent[v]] += zero
+        if parent[v]:  # nothing reads the root's count, and on a star each sum waits for the last
+            is_open[parent[v]] += zero
         zero_length += length[v] * zero
         full[n_full] = v
-        n_full += not zero
+        n_full = np.uint32(n_full + (not zero))
     n_clades, stem_length = 0, 0.0
     for v in full[:n_full]:
         top = (parent[v] == 0) | (is_open[parent[v]] > 0)
         n_clades += top
         stem_length += length[v] * top
-    return Shape(n_full, zero_length, n_clades, stem_length)
+    return Shape(int(n_full), zero_length, n_clades, stem_length)
 
 
 @inner
@@ -102,13 +104,19 @@ def pass_up(tree: Branches, gamma: float, room: Messages) -> None:
     parent, below = tree.parent, room.below
     for v in range(1, len(parent)):
         below[parent[v]] = 0.0
-    length, incoming, up = -1.0, 0.0, 0.0
+    length, incoming, up, alone = -1.0, 0.0, 0.0, math.nan
     for v in range(len(parent) - 1, 0, -1):
-        if tree.length[v] != length or below[v] != incoming:
-            length, incoming = tree.length[v], below[v]
-            up = message(gamma * length, incoming)
+        if tree.length[v] != length:
+            length, incoming, alone = tree.length[v], math.nan, math.nan
+        if below[v] < -48.0 and gamma * length > 1e-4:  # only a mutation on this edge will do
+            if math.isnan(alone):
+                alone = message(gamma * length, NEVER)
+            incoming, up = NEVER, alone
+        elif below[v] != incoming:
+            incoming, up = below[v], message(gamma * length, below[v])
         room.up[v] = up
-        below[parent[v]] += up
+        if parent[v]:
+            below[parent[v]] += up
 
 
 @inner
@@ -182,8 +190,9 @@ def draw_given_evidence(
     v = 1
     while v < len(tree.parent):
         log_quiet = room.below[v] - gamma * tree.length[v] - room.up[v]
-        if log_quiet < 0.0 and log_quiet < -rng.standard_exponential():
-            fill(z[tree.first[v] : tree.first[tree.end[v]]], 1)
+        if log_quiet < 0.0 and (log_quiet < -40.0 or log_quiet < -rng.standard_exponential()):
+            z[tree.first[v]] = 1  # most clades are single leaves, for which `fill` is slow
+            fill(z[tree.first[v] + 1 : tree.first[tree.end[v]]], 1)
             v = tree.end[v]
         else:
             v += 1

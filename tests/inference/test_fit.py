@@ -164,3 +164,13 @@ def test_sampling_stops_at_the_cap_and_says_how_to_go_further(monkeypatch):
 
     advised = dict(re.findall(r"(\w+)=(\d+)", str(caught[0].message)))
     assert 1000 < sweeps(post.settings) <= 3000 < sweeps(advised)
+
+
+def test_sweeps_with_unusually_many_features_reach_the_cap_sooner(monkeypatch):
+    module = import_module("pibp._inference.fit")
+    usual = module.schedule
+    monkeypatch.setattr(module, "schedule", lambda *args: replace(usual(*args), cap=3000))
+    monkeypatch.setattr(pibp.EBA, "_cost", lambda self, n_features=0: 30 + 1000 * n_features)
+    with pytest.warns(pibp.ConvergenceWarning, match="stopped at its cap"):
+        post = pibp.fit(**HARD, seed=0, progress=False)
+    assert post.settings["thin"] == HARD["thin"]
