@@ -40,7 +40,7 @@ def merged_features(
         [np.arange(1, len(kept) + 1), weight[kept], probability],
         names=["feature", "weight", "probability"],
     )
-    return pd.DataFrame(z if model._tolerance else z.astype(int), list(order), index)
+    return pd.DataFrame(z if model._tolerance else z.astype(int), model._as_given(order), index)
 
 
 def _groups(

@@ -75,6 +75,8 @@ def _encode(posterior: Posterior) -> dict[str, xr.Dataset]:
     model, tree, draws = posterior._target.model, posterior.tree, posterior._pooled()
     kind = next(name for name, cls in MODELS.items() if isinstance(model, cls))
     data, settings = model._to_dataset(), posterior.settings
+    if model._numbered:
+        data.attrs["integer_labels"] = " ".join(model._numbered)
     shape = settings["chains"], settings["draws"]
     own = {"n_features": draws.size, "alpha": draws.alpha, "tree_strength": draws.strength}
     parameters = xr.Dataset({name: (BY_DRAW, x.reshape(shape)) for name, x in own.items()})
@@ -113,6 +115,7 @@ def _for_arviz(posterior: Posterior) -> dict[str, xr.Dataset]:
 def _decode(groups: dict[str, xr.Dataset]) -> Posterior:
     settings, nodes = groups["settings"].attrs, groups["tree"]
     model = MODELS[settings["likelihood"]]._from_dataset(groups["observed_data"])
+    model._numbered = tuple(groups["observed_data"].attrs.get("integer_labels", "").split())
     tree = Tree(nodes["parent"].values, nodes["length"].values, nodes["leaf"].values)
     alpha, strength = (
         None if settings[name] == "learn" else float(settings[name])

@@ -69,7 +69,7 @@ def cross_validate(
             f"{worst(named)}. {advice}",
             ConvergenceWarning,
         )
-    return table
+    return table.assign(**{side: likelihood._as_given(table[side]) for side in ("first", "second")})
 
 
 def _places(model: EBA, pairs: Iterable[Collection[str]] | None) -> list[int]:

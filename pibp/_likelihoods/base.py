@@ -5,9 +5,9 @@ builds a `Data`, a NamedTuple of arrays whose methods are compiled into the samp
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import TYPE_CHECKING, ClassVar, NamedTuple, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -126,11 +126,16 @@ class Model(ABC):
     _compiled: ClassVar[bool] = True  # whether its chains run without the GIL
     _tolerance: ClassVar[float] = 0.0  # the Jaccard distance within which columns are merged
     _signed: ClassVar[bool] = False  # whether a column's opposite, with -theta, means the same
+    _numbered: tuple[str, ...] = ()  # the dimensions that the user labelled by integers
 
     @property
     @abstractmethod
     def labels(self) -> tuple[str, ...]:
         """The objects."""
+
+    def _as_given(self, labels: Iterable[str], dimension: str = "object") -> list[Any]:
+        """Labels for a result, so that it lines up with the user's own table."""
+        return list(map(int if dimension in self._numbered else str, labels))
 
     def _leaves(self, order: Sequence[str]) -> Ints:
         """Where each of `labels` stands in `order`."""

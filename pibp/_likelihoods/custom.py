@@ -16,7 +16,7 @@ from pibp._arrays import Bits, Floats, Ints, Rng
 from pibp._checks import whole_number
 from pibp._jit import accept, copy, inner, inner_methods, pick
 from pibp._likelihoods.base import Draws, Features, Model
-from pibp._trees.labels import as_labels
+from pibp._trees.labels import as_labels, numbered
 
 IMPOSSIBLE = -1e300  # stands for -inf, so that a chain can wander out of an impossible start
 
@@ -148,6 +148,7 @@ class Custom(Model):
         if not hasattr(likelihood, "labels"):
             raise ValueError(f"{self._name} must set `labels`, the names of its objects.")
         self._labels = as_labels(likelihood.labels, f"{self._name}.labels")
+        self._numbered = numbered(object=likelihood.labels)
         self._width = whole_number("n_parameters", getattr(likelihood, "n_parameters", 0), 0)
 
     @property

@@ -15,7 +15,7 @@ from pibp._checks import Seed, generator, number
 from pibp._jit import kernel
 from pibp._likelihoods.base import Draws, Features, Model, spread
 from pibp._likelihoods.pairs import Pairs, pairs
-from pibp._trees.labels import as_labels, some
+from pibp._trees.labels import as_labels, numbered, some
 
 
 class EBA(Model):
@@ -36,6 +36,7 @@ class EBA(Model):
     def __init__(self, choices: pd.DataFrame, lapse: float = 0.01) -> None:
         self._lapse = _checked_lapse(lapse)
         self._labels, counts = _checked_choices(choices)
+        self._numbered = numbered(object=choices.index)
         self._first, self._second = np.nonzero(np.triu(counts + counts.T))
         self._wins = np.stack(
             [counts[self._first, self._second], counts[self._second, self._first]]
@@ -49,7 +50,7 @@ class EBA(Model):
     @property
     def choices(self) -> pd.DataFrame:
         """The counts."""
-        return _square(self.labels, self._first, self._second, *self._wins)
+        return _square(self._as_given(self.labels), self._first, self._second, *self._wins)
 
     @property
     def lapse(self) -> float:
@@ -154,7 +155,7 @@ class EBA(Model):
             else:
                 over, under = np.quantile(chances, [quantile, 1 - quantile], axis=0)
             table[i, i + 1 :], table[i + 1 :, i] = over, 1 - under
-        return pd.DataFrame(table, list(self.labels), list(self.labels))
+        return pd.DataFrame(table, self._as_given(self.labels), self._as_given(self.labels))
 
     def _by_pair(self, name: str, values: Floats, which: Any = slice(None)) -> xr.Dataset:
         labels = np.array(self.labels, object)

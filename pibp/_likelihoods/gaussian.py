@@ -12,7 +12,7 @@ from pibp._jit import kernel
 from pibp._likelihoods.base import Draws, Features, Model, spread
 from pibp._likelihoods.projections import guess_features
 from pibp._likelihoods.residuals import Residuals, residuals, split_shared
-from pibp._trees.labels import as_labels
+from pibp._trees.labels import as_labels, numbered
 
 MONITORED_CELLS = 200  # of the table, whose fitted values are checked for convergence
 BLOCK = 2**22  # fitted values that are held at once
@@ -41,6 +41,7 @@ class LinearGaussian(Model):
         self._values = _checked_traits(traits)
         self._labels = as_labels(traits.index, "the rows of traits")
         self._traits = as_labels(traits.columns, "the columns of traits")
+        self._numbered = numbered(object=traits.index, trait=traits.columns)
         self._centre = np.nanmean(self._values, axis=0)
         varies = np.nanmax(self._values, axis=0) > np.nanmin(self._values, axis=0)
         self._scale = np.where(varies, np.nanstd(self._values, axis=0), 1e-6 * abs(self._centre))
@@ -61,7 +62,9 @@ class LinearGaussian(Model):
         return f"LinearGaussian({objects:,} objects, {traits} traits, {gaps:,} gaps)"
 
     def _table(self, values: Floats) -> pd.DataFrame:
-        return pd.DataFrame(values, list(self.labels), list(self._traits))
+        return pd.DataFrame(
+            values, self._as_given(self.labels), self._as_given(self._traits, "trait")
+        )
 
     def _standard(self, order: Sequence[str]) -> Floats:
         standard = np.empty(self._values.shape)

@@ -28,6 +28,12 @@ def as_labels(values: Iterable[object], what: str) -> tuple[str, ...]:
     return tuple(labels)
 
 
+def numbered(**dimensions: Iterable[object]) -> tuple[str, ...]:
+    """Which of these dimensions have only integers for labels."""
+    kinds = {name: pd.api.types.infer_dtype(labels) for name, labels in dimensions.items()}
+    return tuple(name for name, kind in kinds.items() if kind == "integer")
+
+
 def some(labels: Sequence[object], shown: int = 5) -> str:
     """The first few labels, quoted, and how many more there are."""
     more = f" and {len(labels) - shown:,} more" if len(labels) > shown else ""

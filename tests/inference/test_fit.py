@@ -155,7 +155,7 @@ def test_without_draws_sampling_goes_on_until_it_converges():
 def test_sampling_stops_at_the_cap_and_says_how_to_go_further(monkeypatch):
     module = import_module("pibp._inference.fit")
     usual = module.schedule
-    monkeypatch.setattr(module, "schedule", lambda *args: replace(usual(*args), cap=3000))
+    monkeypatch.setattr(module, "schedule", lambda *args: replace(usual(*args), cap=4000))
     with pytest.warns(pibp.ConvergenceWarning, match="stopped at its cap") as caught:
         post = pibp.fit(**HARD, seed=0, progress=False)
 
@@ -163,13 +163,13 @@ def test_sampling_stops_at_the_cap_and_says_how_to_go_further(monkeypatch):
         return int(settings["warmup"]) + int(settings["draws"]) * int(settings["thin"])
 
     advised = dict(re.findall(r"(\w+)=(\d+)", str(caught[0].message)))
-    assert 1000 < sweeps(post.settings) <= 3000 < sweeps(advised)
+    assert 1000 < sweeps(post.settings) <= 4000 < sweeps(advised)
 
 
 def test_sweeps_with_unusually_many_features_reach_the_cap_sooner(monkeypatch):
     module = import_module("pibp._inference.fit")
     usual = module.schedule
-    monkeypatch.setattr(module, "schedule", lambda *args: replace(usual(*args), cap=3000))
+    monkeypatch.setattr(module, "schedule", lambda *args: replace(usual(*args), cap=4000))
     monkeypatch.setattr(pibp.EBA, "_cost", lambda self, n_features=0: 30 + 1000 * n_features)
     with pytest.warns(pibp.ConvergenceWarning, match="stopped at its cap"):
         post = pibp.fit(**HARD, seed=0, progress=False)

@@ -252,3 +252,17 @@ def test_draws_of_the_wrong_shape_never_reach_a_kernel(path):
     storage.netcdf.write(path, header, groups)
     with pytest.raises(ValueError, match="do not fit together"):
         pibp.load(path)
+
+
+@pytest.mark.filterwarnings("ignore::pibp.ConvergenceWarning")
+def test_integer_labels_stay_integers_so_that_results_line_up_with_the_data(tmp_path):
+    counts, tree = pd.DataFrame(3 - 3 * np.eye(3, dtype=int)), pibp.Tree.star(list("210"))
+    short = {"warmup": 0, "draws": 10, "seed": 0, "progress": False}
+    for model, result in (pibp.EBA, "choice_probabilities"), (pibp.LinearGaussian, "predict"):
+        post = pibp.fit(model(counts), tree, **short)
+        post.save(tmp_path / "post.nc")
+        for each in post, pibp.load(tmp_path / "post.nc"):
+            assert (getattr(each, result)() - counts).notna().all(axis=None)
+            assert list(each.features().index) == [2, 1, 0]
+    assert list(pibp.cross_validate(pibp.EBA(counts), **short)["second"]) == [1, 2, 2]
+    assert list(pibp.EBA(counts.rename(index=str, columns=str)).choices) == ["0", "1", "2"]
