@@ -1,7 +1,8 @@
 """The samplers on the choice model."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,26 +12,35 @@ from benchmarks.baselines import pymc_ess_per_second
 from benchmarks.problems import groups_of_ten, simulated_choices
 from benchmarks.timing import Row, Sweeper, in_turns, timed, versus
 from pibp import reference
+from pibp._inference.posterior import monitor
 
 CELEBRITIES, TREE = pibp.EBA(pibp.datasets.celebrities()), pibp.datasets.celebrity_tree(0.1)
 fit = partial(pibp.fit, CELEBRITIES, progress=False, workers=2)
 
 
-def ess_per_second(tree: pibp.Tree | None, **run: Any) -> float:
-    """The worst choice probability's bulk ESS over the whole call's seconds: a median of three."""
+def ess_per_second(tree: pibp.Tree | None, **run: Any) -> Callable[[], float]:
+    """The worst choice probability's bulk ESS over the seconds of sampling, from a new seed.
+
+    As for PyMC, warm-up counts, and compiling and computing the diagnostics do not.
+    """
     fit(tree, sampler=run["sampler"], warmup=0, draws=10)
-    rates = []
-    for seed in range(3):
-        seconds, posterior = timed(partial(fit, tree, seed=seed, **run))
-        rates.append(posterior.summary().filter(like=" > ", axis=0)["ess_bulk"].min() / seconds)
-    return float(np.median(rates))
+    seeds = count()
+
+    def measure() -> float:
+        seconds, posterior = timed(partial(fit, tree, seed=next(seeds), **run))
+        judging, summary = timed(partial(monitor, posterior._target, posterior._chains))
+        return summary.filter(like=" > ", axis=0)["ess_bulk"].min() / (seconds - judging)
+
+    return measure
 
 
 def mixing() -> Iterator[Row]:
     """Both samplers run for some seconds, since a stuck chain's ESS is flattered by a short run."""
     for name, tree in ("tree", TREE), ("star", None):
-        auto = ess_per_second(tree, sampler="auto", warmup=2500, draws=4000, thin=10)
-        paper = ess_per_second(tree, sampler="paper", warmup=20_000, draws=1000, thin=100)
+        auto, paper = in_turns(
+            ess_per_second(tree, sampler="auto", warmup=2500, draws=10_000, thin=5),
+            ess_per_second(tree, sampler="paper", warmup=20_000, draws=1000, thin=100),
+        )
         measure = f'worst ESS a second, {name}, against `"paper"`'
         yield versus(measure, f"{auto:,.0f}", f"{paper:.1f}", auto / paper, "≥", 30)
     pymc = pymc_ess_per_second(CELEBRITIES.choices)

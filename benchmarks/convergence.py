@@ -24,6 +24,7 @@ def by_default() -> Iterator[Row]:
     for n in 1, 25, 1000:
         tables = [simulated_choices(tree, n, seed, share=1 / 3) for seed in range(2)]
         yield _row(f"60 objects, a third of the pairs, {n:,} a pair, tree", tables, tree)
+        yield _row(f"60 objects, a third of the pairs, {n:,} a pair, star", tables, None)
 
 
 def _row(name: str, tables: list[pibp.EBA], tree: pibp.Tree | None) -> Row:

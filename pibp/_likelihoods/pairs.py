@@ -128,12 +128,13 @@ class Pairs(NamedTuple):
                 _keep_pairs(self)
 
     def glide(self, f: Features, warmup: float, rng: Rng) -> None:
-        """The plain walk, Hamiltonian Monte Carlo, and a new scale.
+        """Now and then the plain walk. Then Hamiltonian Monte Carlo, and a new scale.
 
         Warm-up tunes the step. It also starts with the likelihood weakened to a few choices a
         pair, and restores it slowly, so that heavy features are found before fine detail is fitted.
         """
-        self.walk(f, rng)
+        if warmup > 0 or rng.random() < 0.2:
+            self.walk(f, rng)
         step = math.exp(f.tuning[STEP]) * (0.2 + 1.3 * rng.random())
         chance = hamiltonian_step(self.lapse, self.heat[0], self.once, self.path, f, step, rng)
         redraw_scale(f, rng)

@@ -10,7 +10,7 @@ from pibp._jit import copy, fill, inner, vector_log
 from pibp._likelihoods.base import Features
 
 LEAPS = 20
-ACCEPTANCE = 0.7  # that warm-up aims for
+ACCEPTANCE = 0.8  # that warm-up aims for
 
 
 class Table(NamedTuple):

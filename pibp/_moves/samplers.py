@@ -46,12 +46,21 @@ class Paper(NamedTuple):
 
 @inner_methods
 class Auto(NamedTuple):
-    """The default. The number of proposals is fixed: tied to the state, it would bias it."""
+    """The default. How often a move is tried must not depend on the state, or it would bias it."""
 
     rounds: int
+    by_entry: float  # the share of sweeps that move single entries, which a close-knit tree resists
 
     def sweep(self, state: State, tree: Branches, data: Data, warmup: float, rng: Rng) -> None:
-        flip_entries(state, tree, data, rng)
+        if rng.random() < self.by_entry:
+            flip_entries(state, tree, data, rng)
+            for _ in range(3 * self.rounds):
+                trade_entries(state, tree, data, rng)
+        else:
+            for _ in range(3 * self.rounds):
+                overlay_columns(state, tree, data, rng)
+        if rng.random() < 0.3:
+            walk_gamma(state, tree, data, rng)
         _reshape(self.rounds, state, tree, data, rng)
         data.glide(state.features, warmup, rng)
 
@@ -64,6 +73,9 @@ class AutoByColumn(NamedTuple):
 
     def sweep(self, state: State, tree: Branches, data: RowData, warmup: float, rng: Rng) -> None:
         redraw_columns(state, tree, data, rng)
+        walk_gamma(state, tree, data, rng)
+        for _ in range(self.rounds):
+            trade_entries(state, tree, data, rng)
         _reshape(self.rounds, state, tree, data, rng)
         if warmup > 0.2:
             search(state, tree, data, rng)
@@ -75,9 +87,6 @@ Sampler = Paper | Auto | AutoByColumn
 
 @inner
 def _reshape(rounds: int, state: State, tree: Branches, data: Data, rng: Rng) -> None:
-    walk_gamma(state, tree, data, rng)
-    for _ in range(rounds):
-        trade_entries(state, tree, data, rng)
     for _ in range(rounds):
         for _ in range(3):
             birth_or_death(state, tree, data, rng)
