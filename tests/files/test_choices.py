@@ -208,7 +208,7 @@ def test_a_judgement_is_a_warning(file, content, judgement):
         ("winner,loser,ties\na,b,4\n", "whether its row is a tie"),
         ("item1,item2,choice\na,b,c\n", "neither of its row's objects"),
         ("winner,loser\nчай,кофе\n".encode("cp1251"), "line 2 is not UTF-8.*encoding="),
-        (gzip.compress(b"winner,loser\na,b\n"), "gzip"),
+        (gzip.compress(b"winner,loser\na,b\n", mtime=0), "gzip"),
         (b"PK\x03\x04 cut short", "damaged"),
     ],
 )
