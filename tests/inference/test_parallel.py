@@ -1,4 +1,5 @@
 import _thread
+import signal
 import threading
 import time
 
@@ -30,6 +31,15 @@ def painted(monkeypatch):
     return states
 
 
+@pytest.fixture
+def interruptible():
+    """A process that a shell starts in the background ignores Ctrl-C, and would run for ever."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("interruptible")
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("function", [pibp.fit, pibp.cross_validate])
 def test_ctrl_c_stops_an_endless_run_and_all_its_threads(function, workers, monkeypatch, capfd):
