@@ -40,12 +40,8 @@ class State:
 
     def __init__(self, model: EBA, tree: Tree, seed: Seed = None) -> None:
         self.tree, self.rng = match(tree, model.labels), generator(seed)
-        labels = list(self.tree.labels)
-        self.wins: Floats = (
-            model.choices.rename(index=str, columns=str)
-            .loc[labels, labels]
-            .to_numpy(float, copy=True)
-        )
+        labels = model._as_given(self.tree.labels)
+        self.wins: Floats = model.choices.loc[labels, labels].to_numpy(float, copy=True)
         self.lapse, self.alpha = model.lapse, 1.0
         self.z: NDArray[np.bool_] = np.zeros((len(labels), 0), bool)
         self.pi: Floats = np.zeros(0)

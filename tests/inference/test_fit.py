@@ -152,10 +152,14 @@ def test_without_draws_sampling_goes_on_until_it_converges():
     assert post.to_arviz()["posterior"].sizes["draw"] == post.settings["draws"] == 1000
 
 
-def test_sampling_stops_at_the_cap_and_says_how_to_go_further(monkeypatch):
+@pytest.fixture
+def low_cap(monkeypatch):
     module = import_module("pibp._inference.fit")
     usual = module.schedule
     monkeypatch.setattr(module, "schedule", lambda *args: replace(usual(*args), cap=4000))
+
+
+def test_sampling_stops_at_the_cap_and_says_how_to_go_further(low_cap):
     with pytest.warns(pibp.ConvergenceWarning, match="stopped at its cap") as caught:
         post = pibp.fit(**HARD, seed=0, progress=False)
 
@@ -166,10 +170,7 @@ def test_sampling_stops_at_the_cap_and_says_how_to_go_further(monkeypatch):
     assert 1000 < sweeps(post.settings) <= 4000 < sweeps(advised)
 
 
-def test_sweeps_with_unusually_many_features_reach_the_cap_sooner(monkeypatch):
-    module = import_module("pibp._inference.fit")
-    usual = module.schedule
-    monkeypatch.setattr(module, "schedule", lambda *args: replace(usual(*args), cap=4000))
+def test_sweeps_with_unusually_many_features_reach_the_cap_sooner(low_cap, monkeypatch):
     monkeypatch.setattr(pibp.EBA, "_cost", lambda self, n_features=0: 30 + 1000 * n_features)
     with pytest.warns(pibp.ConvergenceWarning, match="stopped at its cap"):
         post = pibp.fit(**HARD, seed=0, progress=False)
