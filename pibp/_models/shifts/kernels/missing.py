@@ -18,7 +18,7 @@ from pibp._models.shifts.kernels.matrices import add, dot
 from pibp._moves.contract import Features
 from pibp._prior.branches import Branches
 
-LANES = 8  # rows are padded with zeros to a multiple of this, or short ones are not vectorised
+PADDING = 8  # rows are padded with zeros to a multiple of this, or short ones are not vectorised
 
 
 class Missing(NamedTuple):
@@ -42,7 +42,7 @@ def missing(tree: Branches, x: Floats) -> Missing:
     """Workspace for the leaves-by-traits table `x`."""
     n, d = len(tree.parent), x.shape[1]
     lacks, pattern = np.unique(np.isnan(x), axis=0, return_inverse=True)
-    padded = LANES * (d // LANES + 1)
+    padded = PADDING * (d // PADDING + 1)
     return Missing(
         x=np.array(x, order="C"),
         lacks=np.ascontiguousarray(lacks, np.uint8),
