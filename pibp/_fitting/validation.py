@@ -99,13 +99,13 @@ def held_out_scores(
     table = pd.concat([scored.table for scored in first])
     fold_of = {int(i): key for key, which in splits.items() for i in which}
     unsettled = {i: ladder for scored in first for i, ladder in scored.unsettled.items()}
-    summaries = [summary for scored in first for summary in scored.summaries]
     hidden_with = {i: splits[fold_of[i]] for i in unsettled}
-    for scored in _refine(scorer, table, hidden_with, unsettled, pools):
+    refined, shared = _refine(scorer, table, hidden_with, unsettled, pools)
+    for scored in refined:
         table.loc[scored.table.index] = scored.table
-        summaries += scored.summaries
         del unsettled[scored.table.index[0]]
-    _warn_of_errors(scorer, table, summaries)
+    summaries = [summary for scored in first + refined for summary in scored.summaries]
+    _warn_of_errors(scorer, table, summaries + shared)
     _warn_of_reweighting(table)
     if unsettled:
         warn(
@@ -125,33 +125,31 @@ def _refine(
     folds: dict[int, Ints],
     ladders: dict[int, Any],
     pools: Pools,
-) -> list[Scored]:
-    """Bridge sampling for these rows, or for as many as finish before Ctrl-C."""
+) -> tuple[list[Scored], list[pd.DataFrame]]:
+    """Bridge sampling for these rows, or for as many as finish before Ctrl-C.
+
+    With them comes the summary of the fit to all the data, if they shared one.
+    """
     if not ladders:
-        return []
+        return [], []
     advice = "Ctrl-C returns the scores as they stand."
-    alone = scorer.target.model.usual_folds is None and max(map(len, folds.values())) == 1
+    alone = max(map(len, folds.values())) == 1
     if alone:
         advice += " `folds=5` usually needs only five fits."
     # One prediction mostly converges unthinned, and the chains double where it does not.
     brief = replace(scorer, schedule=replace(scorer.schedule, thin=1))
     _announce(brief, len(ladders), "to refine the scores that are not yet accurate", advice)
+    # Under leave-one-out every ladder ends at the same posterior, so one fit serves them all.
+    leave_one_out, shared = alone and scorer.target.model.usual_folds is None, []
     with pools("refits") as running:
-        shared = []
-        if alone and all(1.0 not in ladder for ladder in ladders.values()):
-            try:  # every ladder ends at the same posterior, so one fit serves them all
-                ((ends, summary),) = running.run([partial(scorer.upper_ends, [*ladders])], 0)
-            except KeyboardInterrupt:
-                return []
-            ladders, shared = {i: ladders[i] | {1.0: ends[i]} for i in ladders}, [summary]
-        tasks = [partial(brief.bridge, folds[i], table.loc[[i]], ladders[i]) for i in ladders]
         try:
-            refined = running.run([partial(_counted, task) for task in tasks], 1)
+            if leave_one_out and all(1.0 not in ladder for ladder in ladders.values()):
+                ((ends, summary),) = running.run([partial(scorer.upper_ends, [*ladders])], 0)
+                ladders, shared = {i: ladders[i] | {1.0: ends[i]} for i in ladders}, [summary]
+            tasks = [partial(brief.bridge, folds[i], table.loc[[i]], ladders[i]) for i in ladders]
+            return running.run([partial(_counted, task) for task in tasks], 1), shared
         except KeyboardInterrupt:
-            refined = list(running.finished.values())
-    for scored in refined[:1]:
-        scored.summaries.extend(shared)
-    return refined
+            return [done for done in running.finished.values() if isinstance(done, Scored)], shared
 
 
 def _counted(task: Callable[[Tick], Scored], tick: Tick) -> Scored:

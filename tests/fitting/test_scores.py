@@ -210,6 +210,29 @@ def test_ctrl_c_while_refining_keeps_the_table_and_says_what_is_unfinished(monke
     assert table["log_predictive"][0] == pytest.approx(CYCLE_SCORES[0], abs=0.4)
 
 
+def test_ctrl_c_during_the_shared_fit_keeps_the_table_too(monkeypatch):
+    def upper_ends(*args):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(folds.Scorer, "upper_ends", upper_ends)
+    with pytest.warns(pibp.ConvergenceWarning) as caught:
+        table = pibp.cross_validate(CYCLE, alpha=1e-9, seed=0, **QUICK)
+    assert len(table) == 3 and "interrupted, so 3 scores" in str(caught[-1].message)
+
+
+def test_the_shared_fit_counts_among_those_that_have_not_converged(monkeypatch, fits):
+    usual = folds.Scorer.upper_ends
+
+    def upper_ends(*args):
+        ends, summary = usual(*args)
+        return ends, summary.assign(r_hat=2.0)
+
+    monkeypatch.setattr(folds.Scorer, "upper_ends", upper_ends)
+    with pytest.warns(pibp.ConvergenceWarning) as caught:
+        pibp.cross_validate(CYCLE, alpha=1e-9, pairs=[("a", "b")], seed=0, **QUICK)
+    assert f"not converged in 1 of {len(fits)} fits" in str(caught[0].message)
+
+
 def test_a_league_is_told_what_its_fits_will_cost_before_they_start(monkeypatch):
     def refuse(*args):
         raise InterruptedError
@@ -221,8 +244,13 @@ def test_a_league_is_told_what_its_fits_will_cost_before_they_start(monkeypatch)
         pibp.cross_validate(league, draws=1000)
 
 
-def test_many_refits_are_announced_too(monkeypatch):
+@pytest.mark.filterwarnings("ignore:.*one for each fold")
+@pytest.mark.parametrize("long", [False, True])
+def test_many_refits_are_announced_too(monkeypatch, long):
     monkeypatch.setattr(validation, "MANY_FITS", 0)
     monkeypatch.setattr(validation, "MANY_MINUTES", 0)
+    offers = {"situation": [0, 0, 1, 1, 2, 2], "option": list("abacbc")}
+    offers = pd.DataFrame(offers).assign(chosen=[70, 30, 25, 75, 70, 30])
     with pytest.warns(UserWarning, match="to refine the scores.*`folds=5`"):
-        pibp.cross_validate(CYCLE, alpha=1e-9, pairs=[("a", "b")], seed=0, **QUICK)
+        model = pibp.EBA(offers, LAPSE) if long else CYCLE
+        pibp.cross_validate(model, alpha=1e-9, folds=3, seed=0, **QUICK)
