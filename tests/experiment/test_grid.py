@@ -197,6 +197,7 @@ def test_the_committed_tables_are_the_whole_study_on_the_same_data(study):
     record = json.loads((TABLES / f"{study}_settings.json").read_text())
     assert [Cell(**settings) for settings in record["cells"]] == cells
     scores = pd.read_csv(TABLES / f"{study}_scores.csv")
+    assert study == "pilot" or scores["refit"].all()
     scores = scores.assign(**{k: v for k, v in asdict(cells[0]).items() if k not in scores})
     fold = ["alpha", "lapse", "observations", "example", "first", "second"]
     wins = scores.pivot(index=fold, columns="model", values="wins")
