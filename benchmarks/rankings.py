@@ -5,11 +5,9 @@ Compiling is left out. The release has the shorter run, which flatters it if its
 """
 
 import argparse
-import tempfile
 from pathlib import Path
 
-import pibp
-from benchmarks.releases import PROCESSOR, process
+from benchmarks.releases import PROCESSOR, process, timed_fit
 
 RELEASE = "300d9cc"
 SWEEPS = {RELEASE: 1000, None: 5000}  # after warm-up. None is this checkout
@@ -19,13 +17,11 @@ def measure(path: Path, release: str | None) -> dict[str, float]:
     """The least and the median bulk ESS in the summary, per second."""
     sweeps = SWEEPS[release]
     fit = f"pibp.fit(pibp.EBA(pibp.read_choices({str(path.resolve())!r})), workers=1, **usual"
-    with process(release) as seconds, tempfile.TemporaryDirectory() as folder:
+    with process(release) as seconds:
         seconds(f"{fit}, warmup=0, draws=1)", PROCESSOR)
         run = f"{fit}, warmup={sweeps // 4}, draws=1000, thin={sweeps // 1000})"
-        spent = seconds(f"(post := {run})", PROCESSOR)
-        saved = Path(folder, "posterior.nc")
-        seconds(f"post.save({str(saved)!r})", PROCESSOR)
-        summary = pibp.load(saved).summary()
+        spent, post = timed_fit(seconds, run)
+    summary = post.summary()
     ess, r_hat = summary["ess_bulk"], summary["r_hat"].max()
     print(f"{release or 'now'}: {spent:.0f} s, R-hat {r_hat:.3f}, least ESS {ess.min():.0f}")
     return {"least": ess.min() / spent, "median": ess.median() / spent}

@@ -14,6 +14,7 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
+import pibp
 from benchmarks.timing import Row, in_turns, versus
 
 ROOT = Path(__file__).parents[1]
@@ -53,6 +54,15 @@ def process(release: str | None) -> Iterator[Callable[[str, int], float]]:
                 return float(server.stdout.readline().split()[clock])
 
             yield seconds
+
+
+def timed_fit(seconds: Callable[[str, int], float], call: str) -> tuple[float, pibp.Posterior]:
+    """The processor seconds of a call of `fit` in a `process`, and its posterior."""
+    spent = seconds(f"(post := {call})", PROCESSOR)
+    with tempfile.TemporaryDirectory() as folder:
+        saved = str(Path(folder, "posterior.nc"))
+        seconds(f"post.save({saved!r})", PROCESSOR)
+        return spent, pibp.load(saved)
 
 
 def against_releases() -> Iterator[Row]:

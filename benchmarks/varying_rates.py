@@ -14,7 +14,7 @@ import pandas as pd
 
 import pibp
 from benchmarks.problems import drift_with_shifts, make_tree
-from benchmarks.releases import PROCESSOR, process
+from benchmarks.releases import PROCESSOR, process, timed_fit
 from benchmarks.timing import Row
 
 RELEASE = "300d9cc"
@@ -59,10 +59,7 @@ def _fit(
     run: Callable[[str, int], float], folder: Path, options: str
 ) -> tuple[float, pibp.Posterior]:
     """Fit the folder's table in another process."""
-    traits, tree, saved = (str(folder / name) for name in ("traits.pkl", "tree.nwk", "post.nc"))
+    traits, tree = (str(folder / name) for name in ("traits.pkl", "tree.nwk"))
     model = f"pibp.BrownianShifts(__import__('pandas').read_pickle({traits!r}), rates='varying')"
     run(f"(data := ({model}, pibp.read_tree({tree!r})))", PROCESSOR)
-    fit = f"pibp.fit(*data, workers=1, seed=1, progress=False, {options})"
-    seconds = run(f"(post := {fit})", PROCESSOR)
-    run(f"post.save({saved!r})", PROCESSOR)
-    return seconds, pibp.load(saved)
+    return timed_fit(run, f"pibp.fit(*data, workers=1, seed=1, progress=False, {options})")
