@@ -140,7 +140,8 @@ def _refine(
     brief = replace(scorer, schedule=replace(scorer.schedule, thin=1))
     _announce(brief, len(ladders), "to refine the scores that are not yet accurate", advice)
     # Under leave-one-out every ladder ends at the same posterior, so one fit serves them all.
-    leave_one_out, shared = alone and scorer.target.model.usual_folds is None, []
+    leave_one_out = alone and scorer.target.model.usual_folds is None
+    shared = []
     with pools("refits") as running:
         try:
             if leave_one_out and all(1.0 not in ladder for ladder in ladders.values()):
@@ -148,7 +149,7 @@ def _refine(
                 ladders, shared = {i: ladders[i] | {1.0: ends[i]} for i in ladders}, [summary]
             tasks = [partial(brief.bridge, folds[i], table.loc[[i]], ladders[i]) for i in ladders]
             return running.run([partial(_counted, task) for task in tasks], 1), shared
-        except KeyboardInterrupt:
+        except KeyboardInterrupt:  # the latest task to finish may be the shared fit
             return [done for done in running.finished.values() if isinstance(done, Scored)], shared
 
 

@@ -33,6 +33,8 @@ def left_out(logs):
 
 
 CYCLE, CYCLE_SCORES = three_pairs([70, 25, 70], 100)  # no weights explain it, so it is hard
+OFFERS = pd.DataFrame({"situation": [0, 0, 1, 1, 2, 2], "option": list("abacbc")})
+LONG_CYCLE = pibp.EBA(OFFERS.assign(chosen=[70, 30, 25, 75, 70, 30]), LAPSE)
 
 
 def z_scores(model, exact, seeds, **options):
@@ -245,12 +247,13 @@ def test_a_league_is_told_what_its_fits_will_cost_before_they_start(monkeypatch)
 
 
 @pytest.mark.filterwarnings("ignore:.*one for each fold")
-@pytest.mark.parametrize("long", [False, True])
-def test_many_refits_are_announced_too(monkeypatch, long):
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [(CYCLE, {"pairs": [("a", "b")]}), (CYCLE, {"folds": 3}), (LONG_CYCLE, {"folds": 3})],
+    ids=["leave-one-out", "a pair per fold", "a situation per fold"],
+)
+def test_many_refits_are_announced_too(monkeypatch, model, options):
     monkeypatch.setattr(validation, "MANY_FITS", 0)
     monkeypatch.setattr(validation, "MANY_MINUTES", 0)
-    offers = {"situation": [0, 0, 1, 1, 2, 2], "option": list("abacbc")}
-    offers = pd.DataFrame(offers).assign(chosen=[70, 30, 25, 75, 70, 30])
     with pytest.warns(UserWarning, match="to refine the scores.*`folds=5`"):
-        model = pibp.EBA(offers, LAPSE) if long else CYCLE
-        pibp.cross_validate(model, alpha=1e-9, folds=3, seed=0, **QUICK)
+        pibp.cross_validate(model, alpha=1e-9, seed=0, **QUICK, **options)
